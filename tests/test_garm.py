@@ -10,7 +10,7 @@ import petsc_descent as pd
 import transcriptions as paper
 from benchmarks import classical, small_systems
 from petsc_descent import stability
-from petsc_descent._methods import schedule
+from petsc_descent._garm import schedule
 from support import (
     SNESReason,
     laplacian,

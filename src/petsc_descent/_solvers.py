@@ -1,7 +1,8 @@
 """The public classes: each joins one method to PETSc's Python-context protocol."""
 
 from ._drivers.context import Context
-from ._methods import bidirectional, generalized, gradient, momentum, stabilized
+from ._garm import method as garm
+from ._methods import bidirectional, gradient, momentum, stabilized
 
 
 class SDM(Context, method=gradient.SDM): ...
@@ -37,7 +38,7 @@ class Nesterov(Context, method=momentum.Nesterov): ...
 class ARDM(Context, method=momentum.ARDM): ...
 
 
-class GARM(Context, method=generalized.GARM): ...
+class GARM(Context, method=garm.GARM): ...
 
 
 SOLVERS = {solver.__name__: solver for solver in Context.__subclasses__()}

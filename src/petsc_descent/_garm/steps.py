@@ -11,12 +11,12 @@ from collections.abc import Generator
 import numpy as np
 
 from .._compat import PETSc
+from .._methods.base import Iterates
+from .._methods.krylov import Derivative
+from .._methods.spectrum import dominant_eigenvalue, fill_with_noise, largest, ritz_values
 from .._system import Breakdown, Failure, Point, System, require_finite
-from .base import Iterates
-from .krylov import Derivative
 from .rescue import newton_step
 from .schedule import PERIOD, Schedule, chebyshev_steps
-from .spectrum import dominant_eigenvalue, fill_with_noise, largest, ritz_values
 from .window import Window
 
 _MOST_FRUITLESS_RESCUES = 40

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any, ClassVar
 
+from .._methods.base import Iterates, Method
+from .._methods.options import COEFFICIENTS, POSITIVE, at_least, option
+from .._methods.stepsize import StepSize
 from .._system import System
-from .adaptive import Run
-from .base import Iterates, Method
-from .options import COEFFICIENTS, POSITIVE, at_least, option
-from .stepsize import StepSize
+from .steps import Run
 
 
 @dataclass(kw_only=True)

@@ -8,8 +8,8 @@ from collections.abc import Generator
 import numpy as np
 
 from .._compat import PETSc
+from .._methods.krylov import Derivative, arnoldi
 from .._system import Point, System
-from .krylov import Derivative, arnoldi
 
 
 def newton_step(

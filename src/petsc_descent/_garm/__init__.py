@@ -1,0 +1,1 @@
+"""GARM, our own method. docs/garm.md explains the design."""
