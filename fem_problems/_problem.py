@@ -20,6 +20,8 @@ from ._pde import PDE, sample
 from ._reference import Tables
 from ._space import Space
 
+_RESIDUAL_PRODUCTS = 3.0
+
 
 class Problem:
     """f(u) = 0 for continuous finite elements of this degree, Dirichlet nodes eliminated.
@@ -85,6 +87,8 @@ class Problem:
         snes.setDM(layout)
         snes.setFunction(lambda _, u, out: assembler.residual(u, out), residual)
         snes.setJacobian(fill)
+        # For a solver that weighs residuals against matrix products. PETSc counts neither.
+        snes.setAttr("residual_products", _RESIDUAL_PRODUCTS)
         return snes
 
     def solve(self, method: Any = "newtonls") -> PETSc.Vec:

@@ -10,7 +10,7 @@ import petsc_descent as pd
 import transcriptions as paper
 from benchmarks import classical, small_systems
 from petsc_descent import stability
-from petsc_descent._garm import schedule
+from petsc_descent._garm import constants
 from support import (
     SNESReason,
     laplacian,
@@ -107,7 +107,9 @@ def test_an_inner_krylov_solve_as_the_preconditioner(method, options):
 
 
 def test_an_exact_but_frozen_preconditioner_does_not_stall_the_fit():
-    snes = make_snes(pd.GARM(), function, len(B), lambda u: A + np.diag(0.3 * u**2), "lu")
+    snes = make_snes(
+        pd.GARM(count="steps"), function, len(B), lambda u: A + np.diag(0.3 * u**2), "lu"
+    )
     solve_snes(snes, 0 * B)
     assert snes.getConvergedReason() > 0
     assert snes.getIterationNumber() < 10
@@ -118,7 +120,7 @@ def test_an_exact_but_frozen_preconditioner_does_not_stall_the_fit():
 @pytest.mark.parametrize(("depth", "vectors"), [(19, 45), (3, 13)])
 def test_a_long_solve_keeps_to_its_vectors_and_repeats_exactly(depth, vectors):
     a, b = laplacian(150), np.linspace(0, 1, 150)
-    context, histories = pd.GARM(depth=depth), []
+    context, histories = pd.GARM(depth=depth, count="steps"), []
     snes = make_snes(context, lambda u: a @ u + 1e-9 * u**3 - b, 150, lambda u: a, "jacobi")
     for _ in range(2):
         solve_snes(snes, 0 * b)
@@ -150,7 +152,7 @@ def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monke
         return ksp.getIterationNumber()
 
     guarded = iterations()
-    monkeypatch.setattr(schedule, "_MOST_GROWTH", np.inf)
+    monkeypatch.setattr(constants, "MOST_GROWTH", np.inf)
     assert guarded < 0.75 * iterations()
 
 
@@ -159,7 +161,7 @@ def test_drops_a_preconditioner_that_hides_the_residual():
         def apply(self, _, x, y):
             y.array[:] = x.array_r * (np.arange(len(B)) > 0) / A.diagonal()
 
-    snes = make_snes(pd.GARM(), function, len(B), lambda u: A, "python", rtol=1e-8)
+    snes = make_snes(pd.GARM(count="steps"), function, len(B), lambda u: A, "python", rtol=1e-8)
     snes.getKSP().getPC().setPythonContext(Blind())
     assert np.linalg.norm(function(solve_snes(snes, 0 * B))) < 1e-8 * np.linalg.norm(B)
     assert record(snes)["preconditioners dropped"] == 1

@@ -217,7 +217,12 @@ def test_lag(name, option, options):
     options[option] = 3
     snes.setFromOptions()
     _assert_solves(snes)
-    assert built_at == list(range(0, snes.getIterationNumber(), 3))
+    due = list(range(0, snes.getIterationNumber(), 3))
+    if (name, option) == ("GARM", "snes_lag_preconditioner"):  # J has no lag, and may be renewed
+        assert set(due) <= set(built_at)
+        assert record(snes)["PC builds"] == len(due)
+    else:
+        assert built_at == due
 
 
 @our_snes

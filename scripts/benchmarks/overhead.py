@@ -1,7 +1,7 @@
 """Time per iteration against the nearest solver in PETSc's C."""
 
 from petsc_descent._cli.pde_case import PDECase
-from petsc_descent._compat import PETSc
+from petsc_descent._petsc import PETSc
 from petsc_descent._solvers import SOLVERS
 
 from .common import median_times, table, verdict

@@ -1,6 +1,7 @@
 """Compiles the distribution's copies of PETSc's tutorials. The tests use this too."""
 
 import functools
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -27,6 +28,14 @@ def _sources() -> Path | None:
     return sources if is_ours and (sources / "snes/tutorials").is_dir() else None
 
 
+@functools.cache
+def _includes() -> list[str]:
+    """Those of the packages that PETSc was built with are not in its pkg-config file."""
+    variables = Path(_pkg_config("--variable=prefix")[0], "lib/petsc/conf/petscvariables")
+    packages = re.search(r"^PETSC_CC_INCLUDES =(.*)", variables.read_text(), re.MULTILINE)[1]
+    return [*_pkg_config("--cflags"), *packages.split()]
+
+
 def why_unavailable() -> str | None:
     if _sources() is None:
         return "needs Debian's default PETSc and its tutorials (scripts/setup --all installs them)"
@@ -35,12 +44,14 @@ def why_unavailable() -> str | None:
 
 def build(name: str, folder: Path) -> Path:
     """Compile a tutorial such as snes/ex5.c, unless the folder already has it."""
-    package, file = name.rsplit("/", 1)
+    package, file = re.fullmatch(r"(ksp/ksp|\w+)/(.*)", name).groups()
     program = folder / Path(name.replace("/", "-")).stem
     if not program.exists():
         fortran = ["mpif90", "-ffree-line-length-none"]
         compiler = ["mpicc"] if file.endswith(".c") else fortran
         source = _sources() / package / "tutorials" / file
-        flags = ["-O2", "-w", "-o", program, *_pkg_config("--cflags", "--libs"), "-lm"]
-        subprocess.run([*compiler, source, *flags], cwd=folder, check=True)
+        flags = ["-O2", "-w", "-o", program, *_includes(), *_pkg_config("--libs"), "-lm"]
+        shared = re.findall(r'#include "(\w+)\.h"', source.read_text())
+        parts = [part for name in shared if (part := source.with_name(f"{name}.c")).exists()]
+        subprocess.run([*compiler, *{source, *parts}, *flags], cwd=folder, check=True)
     return program

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._compat import PETSc
+from ._petsc import PETSc
 
 
 def as_scalars(values: Any, name: str, finite: bool = True) -> Any:

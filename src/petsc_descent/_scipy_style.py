@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._compat import PETSc
 from ._distribute import as_scalars, matrix_of, vector_of
 from ._drivers.outcome import driver_of, reason_name
+from ._petsc import PETSc
 from ._solvers import SOLVERS, solver_named
 
 

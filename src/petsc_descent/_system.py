@@ -8,12 +8,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from . import _compat
-from ._compat import PETSc
+from ._petsc import PETSc, calls
+
+if TYPE_CHECKING:
+    from ._jacobian import Jacobian
 
 Pair = tuple["PETSc.Vec", "PETSc.Vec"]
 
@@ -23,6 +25,7 @@ class Failure(enum.Enum):
     PRECONDITIONER = enum.auto()
     INDEFINITE_MATRIX = enum.auto()
     INDEFINITE_PRECONDITIONER = enum.auto()
+    RUNAWAY = enum.auto()
     STALLED = enum.auto()
     INNER_SOLVER = enum.auto()
 
@@ -42,19 +45,41 @@ def require_finite(*values: complex) -> None:
         )
 
 
+class Tolerances(NamedTuple):
+    """A SNES's, and the relative tolerance of its KSP."""
+
+    rtol: float = 0.0
+    atol: float = 0.0
+    stol: float = 0.0
+    divtol: float = math.inf
+    ksp_rtol: float = 0.0
+    max_it: int = 0
+
+    def target(self, first_norm: float) -> float:
+        return max(self.atol, self.rtol * first_norm)
+
+
 class Point:
     """An iterate u with its residual f, and the norm that the solver reports for it."""
 
-    __slots__ = ("f", "norm", "recurred", "u", "z", "z_is_current")
+    __slots__ = ("error", "f", "norm", "recurred", "u", "z", "z_is_current")
 
     def __init__(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
         self.u = u
         self.f = f
         self.norm = math.inf
+        # An estimate of the error in u, from a method that has one.
+        self.error: float | None = None
         # True where f comes from a recurrence, so that rounding may have parted it from f(u).
         self.recurred = False
         self.z: PETSc.Vec | None = None
         self.z_is_current = False
+
+    def assign(self, other: Point) -> Point:
+        other.u.copy(self.u)
+        other.f.copy(self.f)
+        self.norm, self.error, self.z_is_current = other.norm, other.error, False
+        return self
 
 
 class Workspace:
@@ -78,6 +103,12 @@ class Workspace:
             self.vectors.append(like.duplicate())
         self.in_use += 1
         return self.vectors[self.in_use - 1]
+
+    def give_back(self, vectors: Sequence[PETSc.Vec]) -> None:
+        returned = set(map(id, vectors))
+        taken = [vector for vector in self.vectors[: self.in_use] if id(vector) not in returned]
+        self.vectors[: self.in_use] = [*taken, *vectors]
+        self.in_use = len(taken)
 
     def forget(self) -> None:
         for value in self.learnt.values():
@@ -103,6 +134,13 @@ class System(ABC):
     nonlinear_preconditioner = False
     #: True where `rebuild_preconditioner` can do its work.
     can_rebuild = False
+    #: True where one iteration is to gain what a Newton step gains.
+    counts_rounds = False
+    tolerances = Tolerances()
+    #: A residual above this would end the solve, by -snes_divergence_tolerance.
+    highest_norm = math.inf
+    #: The program's Jacobian, where rounds can use one.
+    jacobian: Jacobian | None = None
     #: The right-hand side of a linear system.
     b: PETSc.Vec
 
@@ -141,6 +179,10 @@ class System(ABC):
         """The function whose gradient is f, where the program has given one."""
         return None
 
+    def residuals_left(self) -> float:
+        """Until the program's limit on evaluations."""
+        return math.inf
+
     def rebuild_preconditioner(self, at: Point) -> bool:
         """Build M from the Jacobian at this point. False where that is not possible."""
         return False
@@ -153,22 +195,37 @@ class System(ABC):
         """A work vector with arbitrary entries, the method's until the solve ends."""
         return self._workspace.take(self._x)
 
+    def give_back(self, vectors: Sequence[PETSc.Vec]) -> None:
+        self._workspace.give_back(vectors)
+
+    def mark(self) -> int:
+        return self._workspace.in_use
+
+    def release(self, mark: int) -> None:
+        """Take back the vectors handed out since the mark."""
+        self._workspace.in_use = mark
+
+    def own_vector(self) -> PETSc.Vec:
+        """A new vector, for something in `learnt` that will destroy it."""
+        return self._x.duplicate()
+
     def point(self) -> Point:
         return Point(self.vector(), self.vector())
 
     @contextmanager
     def scratch(self, event: str) -> Iterator[None]:
         """Log the block for -log_view, and take back the vectors handed out inside it."""
-        in_use = self._workspace.in_use
+        mark = self.mark()
         with PETSc.Log.Event(event):
             try:
                 yield
             finally:
-                self._workspace.in_use = in_use
+                self.release(mark)
 
     def evaluate(self, point: Point) -> None:
         self.residual(point.u, point.f)
         point.recurred = point.z_is_current = False
+        point.error = None
 
     def direction(self, point: Point, checked: bool = True) -> PETSc.Vec:
         """M⁻¹f of this point, computed at most once. Read it; do not change it.
@@ -215,7 +272,7 @@ class System(ABC):
     @staticmethod
     def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:
         """otherᴴ vector for each of the others, in one reduction."""
-        return _compat.multi_dot(vector, others)
+        return calls.multi_dot(vector, others)
 
     @staticmethod
     def norm(vector: PETSc.Vec) -> float:
@@ -223,9 +280,14 @@ class System(ABC):
         square = vector.dot(vector).real
         return math.sqrt(square) if square == square else math.inf
 
+    def sum_over_ranks(self, value: float) -> float:
+        if (comm := self._x.getComm()).size == 1:
+            return value
+        shares = PETSc.Vec().createMPI((1, PETSc.DECIDE), comm=comm)
+        shares.array[:] = value
+        total = shares.sum().real
+        shares.destroy()
+        return total
+
     def on_any_rank(self, condition: bool) -> bool:
-        votes = PETSc.Vec().createMPI((1, PETSc.DECIDE), comm=self._x.getComm())
-        votes.array[:] = condition
-        total = votes.sum()
-        votes.destroy()
-        return total != 0
+        return self.sum_over_ranks(condition) != 0

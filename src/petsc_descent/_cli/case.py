@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .files.output import write_vector
 from .parallel import WORLD, on_first_rank
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .._solvers import SOLVERS, solver_named
 
 DEFAULT_METHOD = "GARM"

@@ -14,8 +14,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from .. import _compat
-from .._compat import PETSc
+from .._petsc import PETSc, calls
 from .._solvers import SOLVERS
 from . import plots
 from .cases import make_case
@@ -167,6 +166,6 @@ def run(request: argparse.Namespace) -> int:
     with closing(Progress()) as progress:
         status = on_first_rank(compare, progress)
     # They were for the other processes. Some builds would list them as unused, after our last line.
-    for name in _compat.unused_options():
+    for name in calls.unused_options():
         PETSc.Options().delValue(name)
     return status

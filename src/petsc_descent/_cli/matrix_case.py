@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._compat import PETSc
 from .._methods.spectrum import fill_with_noise
+from .._petsc import PETSc
 from .case import Case, gathered
 
 

@@ -14,7 +14,7 @@ import fem_problems
 from fem_problems._output import gather
 from fem_problems._reference import lagrange_element
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .case import Case
 from .memory import require_memory
 from .parallel import WORLD

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._compat import PETSc
 from .._drivers.ksp import NOISE_MARGIN
 from .._drivers.outcome import driver_of, reason_name
+from .._petsc import PETSc
 from .._solvers import SOLVERS
 from .case import Case
 from .choice import Choice

@@ -8,9 +8,8 @@ import math
 from contextlib import closing
 from typing import Any
 
-from .. import _compat
-from .._compat import PETSc
 from .._drivers.database import default_options
+from .._petsc import PETSc, calls
 from . import plots
 from .case import Case
 from .cases import make_case
@@ -59,7 +58,7 @@ def _check_symmetry(case: Case, choice: Choice) -> None:
 
 
 def _warn_of_unused_options() -> None:
-    for name in _compat.unused_options():
+    for name in calls.unused_options():
         if not name.startswith(_READ_AT_EXIT):
             warn(f"option -{name} was not used: it is misspelt, or does not apply to this solver")
 

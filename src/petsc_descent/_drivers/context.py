@@ -7,9 +7,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from .. import _compat
-from .._compat import PETSc
 from .._methods.base import Method
+from .._petsc import PETSc, calls
 from .driver import Driver
 from .ksp import KSPDriver
 from .snes import SNESDriver
@@ -22,7 +21,7 @@ _attached: dict[int, str] = {}
 def _detach_all() -> None:
     while _attached and not PETSc.Sys.isFinalized():
         handle = next(iter(_attached))
-        _compat.detach_from_python(_attached.pop(handle), handle)
+        calls.detach_from_python(_attached.pop(handle), handle)
 
 
 class Context:

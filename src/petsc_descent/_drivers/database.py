@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from .._compat import PETSc
+from .._petsc import PETSc
 
 
 @contextmanager

@@ -9,12 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _compat
-from .._compat import PETSc
 from .._methods.base import Method
+from .._petsc import PETSc, calls
 from .._system import System, Workspace
 
-_EVENTS = ("DescentEstimate", "DescentPCBuild", "DescentDamping")
+_EVENTS = ("DescentEstimate", "DescentPCBuild", "DescentDamping", "DescentLongSolve")
 
 
 class Driver:
@@ -76,18 +75,18 @@ class Driver:
     def view(self, viewer: PETSc.Viewer) -> None:
         if viewer.getType() != PETSc.Viewer.Type.ASCII:
             return
+        for line in self._view_lines() + [f"stopped because {self.advice}"] * bool(self.advice):
+            viewer.printfASCII(f"  {line}\n")
+
+    def _view_lines(self) -> list[str]:
         settings = {field.name: getattr(self.method, field.name) for field in self._fields()}
         lines = [f"{name}: {_text(value)}" for name, value in (settings | self.record).items()]
-        lines.append(f"work vectors: {len(self.workspace.vectors)}")
-        if self.advice:
-            lines.append(f"stopped because {self.advice}")
-        for line in lines:
-            viewer.printfASCII(f"  {line}\n")
+        return [*lines, f"work vectors: {len(self.workspace.vectors)}"]
 
     def _recover(self, pc: PETSc.PC) -> None:
         """Not done at the failure itself, where the user may want to ask the PC about it."""
         if self._pc_failed:
-            _compat.clear_failure(pc)
+            calls.clear_failure(pc)
         self._pc_failed = False
 
     @contextmanager

@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from .. import _compat
-from .._compat import PETSc
 from .._methods.base import Iterates, Method
+from .._petsc import PETSc, calls
 from .._system import Breakdown, Failure, Point
 from .driver import Driver
 from .linear_system import LinearSystem, NormalSystem
@@ -31,7 +30,7 @@ class KSPDriver(Driver):
 
     def __init__(self, method: Method, ksp: PETSc.KSP) -> None:
         super().__init__(method)
-        _compat.allow_every_norm(ksp)
+        calls.allow_every_norm(ksp)
         self._operators: object = None
         self._shifted = ShiftedSolver()
 
@@ -69,7 +68,7 @@ class KSPDriver(Driver):
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, transpose: bool = False) -> None:
         self._recover(ksp.getPC())
-        operators = (*map(_compat.version_of, ksp.getOperators()), ksp.getPC().getType(), transpose)
+        operators = (*map(calls.version_of, ksp.getOperators()), ksp.getPC().getType(), transpose)
         if operators != self._operators:
             self.workspace.forget()
         self._operators = operators
@@ -170,7 +169,7 @@ class KSPDriver(Driver):
         reasons = PETSc.KSP.ConvergedReason
         if failure is Failure.NOT_FINITE:
             ksp.setResidualNorm(math.inf)
-            pc_failed = system.on_any_rank(_compat.has_failed(ksp.getPC()))
+            pc_failed = system.on_any_rank(calls.has_failed(ksp.getPC()))
             return reasons.DIVERGED_PCSETUP_FAILED if pc_failed else reasons.DIVERGED_NANORINF
         if failure is Failure.STALLED and not system.monitored:
             return reasons.CONVERGED_ITS  # a smoother with nothing left to smooth

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .._system import Breakdown, Failure, Pair, Point, System, Workspace
 from .shifted import ShiftedSolver
 

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import math
 
-from .. import _compat
-from .._compat import PETSc
-from .._system import Breakdown, Failure, Point, System, Workspace
+from .._petsc import PETSc, calls, hidden
+from .._system import Breakdown, Failure, Point, System, Tolerances, Workspace
+from .line_search import LineSearch
+
+# SNESConvergedReason by number: petsc4py's name for −4 differs between versions.
+DOMAIN_REASON, NOT_FINITE_REASON = -1, -4
+_NO_LAGS, _ONCE_MORE = (1, 1), -2
+
+
+def _type_of(matrix: PETSc.Mat) -> str | None:
+    return matrix.getType() if matrix else None
 
 
 def uses_pc(snes: PETSc.SNES) -> bool:
     """Whether M is built from a Jacobian: one is wanted, and the program can form one."""
-    if snes.hasNPC() or snes.getKSP().getPC().getType() == "none":
+    pc_type, pc_matrix = snes.getKSP().getPC().getType(), snes.getJacobian()[1]
+    if snes.hasNPC() or pc_type == "none" or (not pc_type and _type_of(pc_matrix) == "mffd"):
         return False
     # PETSc colours a matrix that has no callback, and any DM but its own stand-in makes one.
-    has_matrix = bool(snes.getJacobian()[1])
-    return has_matrix or _compat.has_jacobian_callback(snes) or snes.getDM().getType() != "shell"
+    return bool(pc_matrix) or calls.has_jacobian_callback(snes) or snes.getDM().getType() != "shell"
 
 
 class NonlinearSystem(System):
@@ -24,52 +32,114 @@ class NonlinearSystem(System):
     """
 
     linear = False
+    #: The point that was last given to the program.
+    answer: Point
 
     def __init__(
         self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec, workspace: Workspace
     ) -> None:
         super().__init__(x, workspace)
         self._snes, self._rhs = snes, b
-        self._function = snes.getFunction()[0]
-        self._pc = snes.getKSP().getPC()
-        self._null_space = None
-        self._has_objective = _compat.has_objective(snes)
-        self._jacobian_lag, self._pc_lag = _compat.lags(snes)
+        self._function, self.update = snes.getFunction()[0], snes.getSolutionUpdate()
+        self.ksp = snes.getKSP()
+        self.pc = self.ksp.getPC()
+        self.line_search, self.update_hook = LineSearch(snes), hidden.update_hook(snes)
+        self.checks_steps = self.line_search.has_checks()
+        self.is_tested = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
         self.nonlinear_preconditioner = snes.hasNPC()
-        self._uses_pc = uses_pc(snes)
-        self.preconditioned = self._uses_pc or snes.hasNPC()
-        self.can_rebuild = self._uses_pc and (self._jacobian_lag, self._pc_lag) == (1, 1)
-        self._pc_is_built = False
+        self.uses_pc = uses_pc(snes)
+        self.preconditioned = self.uses_pc or self.nonlinear_preconditioner
+        operator, pc_matrix = snes.getJacobian()[:2]
+        self.is_matrix_free = _type_of(operator) == "mffd" and not self.nonlinear_preconditioner
+        # A preconditioner may apply this operator, which takes the function vector for F(x).
+        follows_x = self.is_matrix_free and self.uses_pc and operator != pc_matrix
+        self._follower = operator if follows_x else None
+        self._null_space = None
+        self._pc_is_built, self._next_pc_request = False, 0
+        self._trial_step: PETSc.Vec | None = None
+        self._last_evaluated: tuple[PETSc.Vec, int] | None = None
+        #: True if a line search has just failed at the edge of the residual's domain.
+        self.left_domain = False
+        rtol, atol, stol, max_it = snes.getTolerances()
+        divtol = calls.get("SNESGetDivergenceTolerance", snes, calls.real())
+        divtol = divtol if divtol > 0 and self.is_tested else math.inf
+        self.tolerances = Tolerances(rtol, atol, stol, divtol, self.ksp.rtol, max_it)
+        self._first_norm: float | None = None
         self.counts["Jacobians"] = 0
 
+    @property
+    def can_rebuild(self) -> bool:  # type: ignore[override]
+        return self.uses_pc and not self.is_lagged()
+
+    def is_lagged(self) -> bool:
+        """Asked afresh each time, since programs set lags during a solve."""
+        return calls.lags(self._snes) != _NO_LAGS
+
     def start(self, in_place: bool = False) -> Point:
+        if self.checks_steps and self.jacobian is None:
+            self._trial_step = self.vector()
         point = self.point()
         self._x.copy(point.u)
-        self.evaluate(point)
+        super().evaluate(point)
         return point
 
     def publish(self, point: Point) -> None:
         """Put the iterate in the caller's x, and its residual in the function vector."""
         point.u.copy(self._x)
         point.f.copy(self._function)
+        self.answer = point
+        if self._first_norm is None:
+            self._first_norm = point.norm
+            self.highest_norm = self.tolerances.divtol * point.norm
+        if self._follower is not None:
+            self._follower.assemble()
 
-    def restart(self) -> None:
-        """Take back all work vectors, for a method that starts again from x."""
+    def unpublished(self) -> Point:
+        """The program's own vectors, which are free until the next `publish`."""
+        return Point(self._x, self._function)
+
+    def restart(self, iteration: int) -> None:
+        """For a method that starts again from x, towards the same end."""
         self._workspace.prepare(self._x)
+        target = self.tolerances.target(self._first_norm or 0)
+        left = self._snes.max_it - iteration
+        self.tolerances = self.tolerances._replace(rtol=0, atol=target, max_it=left)
+
+    def evaluate(self, point: Point) -> None:
+        """A trial point first passes the program's checks, as a step from the last iterate."""
+        if self._trial_step is not None:
+            self.line_search.check(self.update, self._trial_step, point.u)
+        super().evaluate(point)
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
         self._snes.computeFunction(u, out)
+        self.note_evaluated(u)
+
+    def note_evaluated(self, u: PETSc.Vec | None) -> None:
+        """Where the program's residual was last called; None for somewhere unknown."""
+        self._last_evaluated = None if u is None else (u, calls.state_of(u))
+
+    def residuals_left(self) -> float:
+        limit = self._snes.max_funcs
+        return limit - self._snes.getFunctionEvaluations() if limit >= 0 else math.inf
+
+    def has_left_domain(self) -> bool:
+        return self.on_any_rank(self.left_domain or hidden.has_domain_error(self._snes))
 
     def objective(self, u: PETSc.Vec) -> float | None:
-        return self._snes.computeObjective(u) if self._has_objective else None
+        return self._snes.computeObjective(u) if calls.has_objective(self._snes) else None
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:
         if self.nonlinear_preconditioner:
             self._apply_inner_solver(f, at, out)
+        elif self.jacobian is not None:
+            self.jacobian.precondition(f, out)
         else:
-            self._pc.apply(f, out)
+            self.pc.apply(f, out)
             if self._null_space:
                 self._null_space.remove(out)
+        if self._follower is not None:
+            self.note_evaluated(None)
 
     def _apply_inner_solver(self, f: PETSc.Vec, at: PETSc.Vec, out: PETSc.Vec) -> None:
         inner = self._snes.getNPC()
@@ -83,13 +153,56 @@ class NonlinearSystem(System):
             raise Breakdown(Failure.INNER_SOLVER, "the nonlinear preconditioner diverged")
         out.aypx(-1, at)
 
-    def prepare_step(self, iteration: int, at: Point) -> None:
-        """Build M before the first step, and again whenever the user's lag asks for it."""
-        if not self._uses_pc:
-            return
+    def settle(self, at: Point) -> None:
+        """Programs keep state from the last F(x), for J(x) and for after the solve."""
+        u, state = self._last_evaluated or (None, 0)
+        if u is not at.u or state != calls.state_of(at.u):
+            self.residual(at.u, at.f)
+            self.publish(at)
+
+    def compute_jacobian(self, at: Point) -> None:
+        self.settle(at)
+        # Colouring and multigrid read the point from the SNES, not from their arguments.
+        self.publish(at)
+        self._snes.computeJacobian(self._x, *self._snes.getJacobian()[:2])
+        self.ksp.setOperators(*self._snes.getJacobian()[:2])
+        self.note_evaluated(None)
+        self.lag_keeps_pc = calls.flag("KSPGetReusePreconditioner", self.ksp)
+        if (iteration := self._snes.getIterationNumber()) >= self._next_pc_request:
+            # PETSc's count may run on from earlier solves: ask until the two agree.
+            wait = 1 if self.lag_keeps_pc else calls.lags(self._snes)[1]
+            self._next_pc_request = iteration + wait
+
+    def set_up_pc(self) -> None:
+        """Not through the KSP, which would scale the matrix for a solve that never comes."""
+        with PETSc.Log.Event("DescentPCBuild"):
+            self.pc.setUp()
+            self.pc.setUpOnBlocks()
+
+    def release_pc(self) -> None:
+        """Whoever uses the KSP next gets a preconditioner for the matrix that it then has."""
+        if self.jacobian is not None and not self.is_lagged():
+            self.pc.setReusePreconditioner(False)
+
+    def has_formed_jacobian(self) -> bool:
+        if self.jacobian is not None:
+            return self.jacobian.is_stored and not self.jacobian.needs_own_ksp
+        return self._pc_is_built
+
+    def matrix_state(self) -> tuple[int, int]:
+        return calls.version_of(self._snes.getJacobian()[1])
+
+    def lag_is_due(self) -> bool:
+        """Whether the program's lags want PETSc asked for a Jacobian in this iteration."""
+        jacobian_lag, pc_lag = lags = calls.lags(self._snes)
         # With a lagged Jacobian, PETSc itself decides whether a call does anything.
-        due = self._jacobian_lag > 1 or (self._pc_lag > 1 and iteration % self._pc_lag == 0)
-        if due or not self._pc_is_built:
+        if jacobian_lag > 1 or _ONCE_MORE in lags:
+            return True
+        return pc_lag > 1 and self._snes.getIterationNumber() >= self._next_pc_request
+
+    def prepare_step(self, at: Point) -> None:
+        """Build M before the first step, and again whenever the user's lag asks for it."""
+        if self.uses_pc and self.jacobian is None and (not self._pc_is_built or self.lag_is_due()):
             self._build_preconditioner(at)
 
     def rebuild_preconditioner(self, at: Point) -> bool:
@@ -100,27 +213,24 @@ class NonlinearSystem(System):
         return True
 
     def drop_preconditioner(self) -> bool:
-        if not self._uses_pc:
+        if not self.uses_pc:
             return False
-        self._uses_pc = self.preconditioned = self.can_rebuild = False
+        self.uses_pc = self.preconditioned = False
         self.counts["preconditioners dropped"] += 1
         self.learnt.pop("dominant eigenvalue", None)
         return True
 
     def _build_preconditioner(self, at: Point) -> None:
-        snes, ksp = self._snes, self._snes.getKSP()
-        with self.scratch("DescentPCBuild"):
-            # Colouring and multigrid read the point from the SNES, not from their arguments.
-            self.publish(at)
-            jacobian, pc_matrix = snes.getJacobian()[:2]
-            before = _compat.version_of(pc_matrix)
-            snes.computeJacobian(self._x, jacobian, pc_matrix)
-            if self._pc_is_built and _compat.version_of(pc_matrix) == before:
+        if self.jacobian is not None:
+            self.jacobian.renew(at)
+            self.jacobian.build_pc()
+        else:
+            before = self.matrix_state()
+            self.compute_jacobian(at)
+            if self._pc_is_built and self.matrix_state() == before:
                 return
             self.counts["Jacobians"] += 1
-            ksp.setOperators(*snes.getJacobian()[:2])
-            ksp.setUp()
-            ksp.setUpOnBlocks()
-        self._null_space = jacobian.getNullSpace()
-        self._pc_is_built = True
+            self.set_up_pc()
+            self._null_space = self._snes.getJacobian()[0].getNullSpace()
+            self._pc_is_built = True
         at.z_is_current = False

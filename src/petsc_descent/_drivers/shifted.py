@@ -6,8 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from .. import _compat
-from .._compat import PETSc
+from .._petsc import PETSc, calls
 from .database import default_options
 
 Product = Callable[["PETSc.Vec", "PETSc.Vec"], None]
@@ -122,7 +121,7 @@ class ShiftedSolver:
 
     def prepare(self, outer: PETSc.KSP, gamma: float, like: PETSc.Vec, normal: bool) -> bool:
         """True if it had to set up."""
-        wanted = (*map(_compat.version_of, outer.getOperators()), gamma, normal)
+        wanted = (*map(calls.version_of, outer.getOperators()), gamma, normal)
         if wanted == self._built_for:
             return False
         self.destroy()

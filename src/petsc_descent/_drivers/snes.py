@@ -1,27 +1,33 @@
-"""The loop of a SNES: limits, history, monitors, the convergence test, hooks and reasons."""
+"""A SNES from solve to solve: its limits, what it counts, what it keeps, and its reasons."""
 
 from __future__ import annotations
 
+import functools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from .. import _compat
-from .._compat import PETSc
 from .._methods.base import Method
-from .._system import Breakdown, Failure, Point
+from .._petsc import PETSc, calls, hidden
+from .._system import Breakdown, Failure
 from .driver import Driver
-from .nonlinear_system import NonlinearSystem, uses_pc
+from .later_solves import LaterSolves, renew_jacobian
+from .line_search import LineSearch
+from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem, uses_pc
+from .snes_loop import Loop
+from .stored_jacobian import StoredJacobian
 
-# SNESConvergedReason by number: petsc4py's name for −4 differs between versions.
 _REASONS = {
     Failure.PRECONDITIONER: -3,  # DIVERGED_LINEAR_SOLVE
-    Failure.NOT_FINITE: -4,  # DIVERGED_FNORM_NAN
+    Failure.NOT_FINITE: NOT_FINITE_REASON,
     Failure.STALLED: -6,  # DIVERGED_LINE_SEARCH
     Failure.INNER_SOLVER: -7,  # DIVERGED_INNER
+    Failure.RUNAWAY: -9,  # DIVERGED_DTOL
 }
 # Attribute of the SNES, and its option's suffix: (Newton's default, ours).
 _LIMITS = {"max_it": (50, 100_000), "max_funcs": (10_000, 300_000)}
+_TOTALS = ("rounds", "steps", "Krylov steps", "Jacobians", "PC builds")
 
 
 class SNESDriver(Driver):
@@ -31,39 +37,106 @@ class SNESDriver(Driver):
         super().__init__(method)
         method.require_nonlinear()
         _raise_newtons_limits(snes)
+        LineSearch(snes).default_to_backtracking()
+        self._later_solves = LaterSolves()
+        self._totals: Counter[str] = Counter()
 
     def set_up(self, snes: PETSc.SNES) -> None:
         super().set_up(snes)
         self._refuse_bounds(snes)
-        _compat.call("SNESSetAlwaysComputesFinalResidual", snes, 1)
+        calls.call("SNESSetAlwaysComputesFinalResidual", snes, 1)
         if uses_pc(snes):
-            _compat.call("SNESSetUpMatrices", snes)
+            calls.call("SNESSetUpMatrices", snes)
+
+    def reset(self) -> None:
+        self._later_solves.detach()
+        super().reset()
 
     def _refuse_bounds(self, snes: PETSc.SNES) -> None:
-        if _compat.has_bounds(snes):
+        if hidden.has_bounds(snes):
             raise ValueError(
                 f"{self.name} does not support variable bounds: use -snes_type vinewtonrsls"
             )
 
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         self._refuse_bounds(snes)
-        self._recover(snes.getKSP().getPC())
-        snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
-        tested = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
-        # Only a smoother or preconditioner, called often for a few steps, reuses its estimates.
-        if tested:
-            self.workspace.forget()
+        self._later_solves.cancel()
+        with _returning_reasons(snes):
+            snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
+            system = self._system(snes, b, x)
+            with self._solving(system):
+                reason = self._run(snes, x, system)
+            snes.setConvergedReason(reason)
+
+    def _system(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> NonlinearSystem:
         system = NonlinearSystem(snes, b, x, self.workspace)
-        with self._solving(system), closing(_Loop(snes, x, system, self.method, tested)) as loop:
-            try:
+        self._recover(system.pc)
+        expects_newton = system.is_tested and (system.uses_pc or system.is_matrix_free)
+        system.counts_rounds = self.method.counts_rounds(expects_newton)
+        # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
+        has_jacobian = system.uses_pc or (system.is_matrix_free and system.checks_steps)
+        if system.counts_rounds and has_jacobian and self.method.uses_stored_jacobian:
+            system.jacobian = StoredJacobian(snes, system)
+        elif system.is_tested:
+            # Only a smoother or preconditioner, called often for a few steps, reuses its estimates.
+            self.workspace.forget()
+        return system
+
+    def _run(self, snes: PETSc.SNES, x: PETSc.Vec, system: NonlinearSystem) -> int:
+        newtons_limit, our_limit = _LIMITS["max_it"]
+        is_unlimited = system.jacobian is not None and system.tolerances.max_it == our_limit
+        loop = Loop(snes, x, system, self.method, newtons_limit if is_unlimited else math.inf)
+        try:
+            with closing(loop):
                 reason = loop.run()
-            except Breakdown as breakdown:
-                self.advice = str(breakdown)
-                self.workspace.forget()
-                self._pc_failed = breakdown.failure is Failure.PRECONDITIONER and uses_pc(snes)
-                loop.restore_last_iterate()
-                reason = _REASONS[breakdown.failure]
-        snes.setConvergedReason(reason)
+        except Breakdown as breakdown:
+            self.advice = str(breakdown)
+            self._pc_failed = breakdown.failure is Failure.PRECONDITIONER and system.uses_pc
+            reason = _REASONS[breakdown.failure]
+            if breakdown.failure is Failure.NOT_FINITE and system.has_left_domain():
+                self.advice, reason = "the program reported a domain error", DOMAIN_REASON
+            loop.restore_last_iterate()
+        finally:
+            system.release_pc()
+        self._count(snes, system)
+        if reason < 0 and (self.advice or system.jacobian is not None):
+            self.workspace.forget()
+        elif system.is_tested and system.has_formed_jacobian() and calls.lags(snes)[0] == 1:
+            self._leave_ksp_ready(snes, system)
+        return reason
+
+    def _leave_ksp_ready(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
+        ksp = system.ksp
+        if not ksp.getConvergedReason():  # programs ask it, and GARM's own solves bypass it
+            ksp.setConvergedReason(PETSc.KSP.ConvergedReason.CONVERGED_RTOL)
+        renew = functools.partial(renew_jacobian, snes.handle, system.answer, system.matrix_state())
+        self._later_solves.postpone(ksp, renew)
+
+    def _count(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
+        iterations = snes.getIterationNumber()
+        system.counts["rounds" if system.counts_rounds else "steps"] = iterations
+        self._totals["solves"] += 1
+        for name in _TOTALS:
+            if name in system.counts:
+                self._totals[name] += system.counts[name]
+
+    def _view_lines(self) -> list[str]:
+        totals = ", ".join(f"{count} {name}" for name, count in self._totals.items())
+        return super()._view_lines() + [f"in all: {totals}"] * (self._totals["solves"] > 1)
+
+
+@contextmanager
+def _returning_reasons(snes: PETSc.SNES) -> Iterator[None]:
+    """-snes_error_if_not_converged would raise at a trial point, or at any reason but success.
+    PETSc raises by itself once the solve has ended.
+    """
+    if raises := snes.getErrorIfNotConverged():
+        snes.setErrorIfNotConverged(False)
+    try:
+        yield
+    finally:
+        if raises:
+            snes.setErrorIfNotConverged(True)
 
 
 def _raise_newtons_limits(snes: PETSc.SNES) -> None:
@@ -75,86 +148,3 @@ def _raise_newtons_limits(snes: PETSc.SNES) -> None:
     for name, (newtons, ours) in _LIMITS.items():
         if getattr(snes, name) == newtons and not options.hasName(f"snes_{name}"):
             setattr(snes, name, ours)
-
-
-class _Loop:
-    def __init__(
-        self, snes: PETSc.SNES, x: PETSc.Vec, system: NonlinearSystem, method: Method, tested: bool
-    ) -> None:
-        self._snes, self._x, self._system, self._method = snes, x, system, method
-        self._tested = tested
-        self._update = _compat.update_hook(snes)
-        self._iterates = method.iterate(system)
-        self._point: Point | None = None
-        # The default test is given no step length, so that a short step never passes for
-        # convergence. A custom one gets it, from this copy of the last iterate.
-        self._last_u = snes.getSolutionUpdate() if _compat.has_custom_test(snes) else None
-
-    def close(self) -> None:
-        self._iterates.close()
-
-    def restore_last_iterate(self) -> None:
-        if self._point is not None:
-            self._system.publish(self._point)
-
-    def run(self) -> int:
-        iteration = 0
-        while True:
-            point = self._accept(next(self._iterates), iteration)
-            if reason := self._report(point, iteration):
-                return reason
-            if self._update is not None:
-                self._update(iteration)
-                if not self._x.equal(point.u):
-                    point = self._start_again(iteration)
-            self._system.prepare_step(iteration, point)
-            iteration += 1
-
-    def _accept(self, point: Point, iteration: int) -> Point:
-        self._point = point
-        self._system.publish(point)
-        self._snes.setIterationNumber(iteration)
-        self._snes.setFunctionNorm(point.norm)
-        if point.norm == math.inf:
-            raise Breakdown(Failure.NOT_FINITE, "the initial residual is NaN or infinite")
-        return point
-
-    def _start_again(self, iteration: int) -> Point:
-        """The update hook has moved x, so the method's history no longer leads to it."""
-        self._iterates.close()
-        self._system.restart()
-        self._iterates = self._method.iterate(self._system)
-        return self._accept(next(self._iterates), iteration)
-
-    def _report(self, point: Point, iteration: int) -> int:
-        snes, reasons = self._snes, PETSc.SNES.ConvergedReason
-        snes.logConvergenceHistory(point.norm)
-        snes.monitor(iteration, point.norm)
-        reason = snes.getConvergedReason()
-        if not reason and self._tested:
-            reason = self._test(point, iteration)
-        if not reason and iteration >= snes.max_it:
-            return reasons.DIVERGED_MAX_IT if self._tested else reasons.CONVERGED_ITS
-        return reason
-
-    def _test(self, point: Point, iteration: int) -> int:
-        if self._last_u is None:
-            return self._snes.callConvergenceTest(iteration, 0, 0, point.norm)
-        step = 0.0
-        if iteration > 0:
-            self._last_u.aypx(-1, point.u)
-            step = self._system.norm(self._last_u)
-        point.u.copy(self._last_u)
-        size = self._system.norm(point.u)
-        with _without_step_tolerance(self._snes):
-            return self._snes.callConvergenceTest(iteration, size, step, point.norm)
-
-
-@contextmanager
-def _without_step_tolerance(snes: PETSc.SNES) -> Iterator[None]:
-    """Custom tests often fall back on the default one, which takes a short step for success."""
-    tolerance, snes.stol = snes.stol, 0
-    try:
-        yield
-    finally:
-        snes.stol = tolerance

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
-from itertools import count
 from typing import Any, ClassVar
 
 from .._methods.base import Iterates, Method
-from .._methods.options import COEFFICIENTS, POSITIVE, at_least, option
+from .._methods.options import COEFFICIENTS, POSITIVE, at_least, one_of, option
 from .._methods.stepsize import StepSize
 from .._system import System
-from .steps import Run
+from .grouping import in_rounds
+from .rounds import rounds
+from .steps import steps
 
 
 @dataclass(kw_only=True)
@@ -23,7 +25,7 @@ class GARM(Method):
     Assumes: nothing; it is fastest where the eigenvalues of M⁻¹J are nearly real.
     Cost per iteration: one residual, one preconditioner application, one or two reductions.
     Work vectors: at most 45; 2 × depth + 7, taken as they are needed.
-    Options: depth, a, b, alpha.
+    Options: depth, a, b, alpha, count.
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """
 
@@ -32,10 +34,30 @@ class GARM(Method):
     a: Any = option(None, COEFFICIENTS, "fixed weights of past iterates, newest first")
     b: Any = option(None, COEFFICIENTS, "fixed weights of past residuals, newest first")
     alpha: float | None = option(None, POSITIVE, "step; estimated if unset")
+    count: str | None = option(
+        None,
+        one_of("steps", "rounds"),
+        "what an iteration is; if unset, rounds where the program is set up for Newton's method",
+        only="snes",
+    )
+
+    @property
+    def _chooses_coefficients(self) -> bool:
+        return self.a is None and self.b is None
 
     @property
     def regularises_on_normal_equations(self) -> bool:
-        return self.a is None and self.b is None
+        return self._chooses_coefficients
+
+    def counts_rounds(self, program_expects_newton: bool) -> bool:
+        if self.count is not None:
+            return self.count == "rounds"
+        return program_expects_newton and self.uses_stored_jacobian
+
+    @property
+    def uses_stored_jacobian(self) -> bool:
+        # A given step or coefficients ask for equation (36) on the residual itself.
+        return self._chooses_coefficients and self.alpha is None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,16 +72,20 @@ class GARM(Method):
         return a + [0] * -padding, b + [0] * padding
 
     def iterate(self, system: System) -> Iterates:
-        if self.a is None and self.b is None:
-            return Run(system, self.depth, self.alpha).iterates()
-        return self._with_fixed_coefficients(system)
+        if system.jacobian is not None:
+            return rounds(system, system.jacobian, self.depth)
+        if self._chooses_coefficients:
+            iterates = steps(system, self.depth, self.alpha)
+        else:
+            iterates = self._with_fixed_coefficients(system)
+        return in_rounds(system, iterates) if system.counts_rounds else iterates
 
     def _with_fixed_coefficients(self, system: System) -> Iterates:
         past, new = [system.start()], system.point()  # newest first
         system.measure(past[0])
         yield past[0]
         step = StepSize(system, self.alpha, 1.0, past[0])
-        for k in count():
+        for k in itertools.count():
             a, b = self._coefficients(k)
             terms = [past[min(i, len(past) - 1)] for i in range(len(a))]  # u₀ stands in for older
             is_plain = a[0] == 1 and not any(a[1:] + b)

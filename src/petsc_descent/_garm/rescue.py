@@ -7,9 +7,10 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._compat import PETSc
 from .._methods.krylov import Derivative, arnoldi
+from .._petsc import PETSc
 from .._system import Point, System
+from . import constants as c
 
 
 def newton_step(
@@ -27,17 +28,18 @@ def newton_step(
         target = np.eye(len(hessenberg))[0]
         weights = np.linalg.lstsq(hessenberg, target, rcond=None)[0]
         yield now
-        if np.linalg.norm(hessenberg @ weights - target) < 1e-5:
+        if np.linalg.norm(hessenberg @ weights - target) < c.RESCUE_TOLERANCE:
             break
 
     length = 1.0
-    for _ in range(20 if weights.any() else 0):
+    for _ in range(c.MOST_HALVINGS if weights.any() else 0):
         now.u.copy(new.u)
         new.u.maxpy(-length * size * weights, basis[: len(weights)])
         system.evaluate(new)
         system.measure(new)
         new_size = system.norm(system.direction(new)) if new.norm < math.inf else math.inf
-        if new_size < max(leap, (1 - 1e-4 * length) * size):
+        highest = max(leap, (1 - c.SUFFICIENT_DECREASE * length) * size)
+        if new_size < highest and new.norm <= system.highest_norm:
             return length, new_size
-        length /= 2 if new_size < 10 * size else 4
+        length /= 2 if new_size < c.MOST_RISE_IN_A_STEP * size else 4
     return 0.0, size

@@ -6,16 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-PERIOD = 12  # cycles between reviews
-_SLOW = 0.15  # as a reduction of the residual over one period
-_FIRST_DEGREE, _LAST_DEGREE = 4, 32
-_MOST_GROWTH = 4  # a nonnormal Jacobian with a real spectrum gives some, and recovers
+from . import constants as c
 
 
 def chebyshev_steps(degree: int, eigenvalue: float) -> Iterator[tuple[float, float]]:
     """(β, α) of the momentum steps p ← βp − αg that damp all but the lowest modes."""
-    top = 1.1 * eigenvalue
-    bottom = top * (0.75 / degree) ** 2
+    top = c.TOP_MARGIN * eigenvalue
+    bottom = top * (c.BOTTOM_REACH / degree) ** 2
     centre, radius = (top + bottom) / 2, (top - bottom) / 2
     ratio = radius / centre
     yield 0.0, 1 / centre
@@ -30,33 +27,33 @@ class Schedule:
     """
 
     def __init__(self, depth: int) -> None:
-        self._depth, self._periods_if_complex = depth, 4
-        self._highest_degree, self._growth = _LAST_DEGREE, 1.0
-        self.hold_at_one(periods=2)
+        self._depth, self._periods_if_complex = depth, c.PERIODS_IF_COMPLEX
+        self._highest_degree, self._growth = c.LAST_DEGREE, 1.0
+        self.hold_at_one(c.FIRST_PERIODS)
 
     def hold_at_one(self, periods: int) -> None:
         self.degree, self._periods_left = 1, periods
 
     def take_note(self, ritz_values: np.ndarray) -> None:
         """Chebyshev steps amplify modes off the real axis. Look again less and less often."""
-        if abs(ritz_values.imag).max() >= 0.03 * abs(ritz_values).max():
+        if abs(ritz_values.imag).max() >= c.MOST_IMAGINARY * abs(ritz_values).max():
             self.hold_at_one(self._periods_if_complex)
             self._periods_if_complex *= 2
 
     def note_growth(self, factor: float) -> None:
         """Steps that keep raising the residual have met complex modes that Arnoldi did not show."""
-        self._growth = max(self._growth * factor, 1.0) if self.degree > _FIRST_DEGREE else 1.0
-        if self._growth > _MOST_GROWTH:
+        self._growth = max(self._growth * factor, 1.0) if self.degree > c.FIRST_DEGREE else 1.0
+        if self._growth > c.MOST_GROWTH:
             self.degree = self._highest_degree = self.degree // 2
             self._growth = 1.0
 
     def review(self, reduction: float) -> bool:
         """True if Chebyshev steps begin now, and need the dominant eigenvalue."""
         self._periods_left -= 1
-        if reduction <= _SLOW or self._periods_left > 0:
+        if reduction <= c.SLOW_PERIOD or self._periods_left > 0:
             return False
         begins = self.degree == 1
-        self.degree = _FIRST_DEGREE if begins else min(2 * self.degree, self._highest_degree)
+        self.degree = c.FIRST_DEGREE if begins else min(2 * self.degree, self._highest_degree)
         # In stages, because convection also makes progress slow, and suffers from high degrees.
-        self._periods_left = -(-2 * self._depth // PERIOD)
+        self._periods_left = -(-2 * self._depth // c.PERIOD)
         return begins

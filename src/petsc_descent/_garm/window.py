@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-import sys
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._compat import PETSc
+from .._petsc import PETSc, calls
 from .._system import System
-
-_RECENT = 2
+from . import constants as c
 
 
 class Window:
@@ -30,6 +28,8 @@ class Window:
         self._gram = np.zeros((depth, depth), PETSc.ScalarType)
         self._overlaps = np.zeros(depth, PETSc.ScalarType)  # Δgᴴg for the newest g
         self._penalties = np.zeros(depth)
+        self._most_penalty = min(c.OLDEST_PENALTY * calls.epsilon(), calls.epsilon() ** 0.5)
+        self._tiny = float(np.finfo(PETSc.RealType).tiny)
         self._spans = [0] * depth
         self._order: list[int] = []  # slots in use, oldest first
         self._lent = 0
@@ -52,8 +52,11 @@ class Window:
         self._lent = slots[0]
         return [vector for slot in slots for vector in (self._steps[slot], self._changes[slot])]
 
+    def lend_all(self) -> list[PETSc.Vec]:
+        return self.lend(self._depth)
+
     def _thin(self) -> None:
-        old = self._order[: max(len(self._order) - min(_RECENT, self._depth // 2), 1)]
+        old = self._order[: max(len(self._order) - min(c.RECENT_PAIRS, self._depth // 2), 1)]
         spans = self._spans
         if len(old) < 2 or spans[old[0]] > 2 * self._depth:
             self.drop_oldest()
@@ -90,8 +93,8 @@ class Window:
         self._gram[slot, slot], self._spans[slot] = square, 1
         self._overlaps[used] = overlaps
         # Where the pairs are dependent, the newer ones are preferred.
-        np.minimum(1.67 * self._penalties, 1e-9, out=self._penalties)
-        self._penalties[slot] = 1e-13
+        np.minimum(c.PENALTY_GROWTH * self._penalties, self._most_penalty, out=self._penalties)
+        self._penalties[slot] = c.NEWEST_PENALTY * calls.epsilon()
 
     def fit(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
@@ -99,7 +102,7 @@ class Window:
             return np.zeros(0), 0.0
         used = self._in_use(self._steps)[0]
         gram, overlaps = self._gram[used][:, used], self._overlaps[used]
-        scales = np.maximum(gram.diagonal().real, sys.float_info.min) ** -0.5
+        scales = np.maximum(gram.diagonal().real, self._tiny) ** -0.5
         gram = gram * scales * scales[:, None]
         gram.flat[:: len(scales) + 1] = 1 + self._penalties[used]
         weights = scales * np.linalg.solve(gram, scales * overlaps)

@@ -33,6 +33,15 @@ class Method(ABC):
         """Whether a noise level, given alone, should bring in the normal equations."""
         return False
 
+    @property
+    def uses_stored_jacobian(self) -> bool:
+        """Whether its rounds take Krylov steps on the program's Jacobian."""
+        return False
+
+    def counts_rounds(self, program_expects_newton: bool) -> bool:
+        """Whether an iteration under SNES is a round of many steps."""
+        return False
+
     @classmethod
     def require_nonlinear(cls) -> None:
         if not cls.solves_nonlinear:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .._system import Breakdown, Failure, Pair, Point, System, require_finite
 from .base import Iterates, Method
 from .options import FRACTION, POSITIVE, at_least, one_of, option

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._compat import PETSc
+from .._petsc import PETSc, calls
 from .._system import Point, System, require_finite
-
-_DIFFERENCE = math.sqrt(sys.float_info.epsilon)
 
 
 class Derivative:
@@ -25,7 +22,7 @@ class Derivative:
         system: System,
         at: Point,
         spare: Iterator[PETSc.Vec],
-        relative_step: float = _DIFFERENCE,
+        relative_step: float | None = None,
     ) -> None:
         self._system, self._at = system, at
         self._product = next(spare) if system.preconditioned else None
@@ -33,8 +30,9 @@ class Derivative:
             self._shifted = next(spare)
             squares = system.dots((at.f, at.f), (at.u, at.u))
             self._f_norm, self._u_norm = (math.sqrt(square.real) for square in squares)
-            self._increment = relative_step * (self._u_norm or 1.0)
+            self._increment = (relative_step or math.sqrt(calls.epsilon())) * (self._u_norm or 1.0)
             self._calibrated = False
+            self._lost = calls.epsilon() ** 0.75  # a change with only a quarter of the digits
 
     def __call__(self, v: PETSc.Vec, out: PETSc.Vec) -> float:
         """Returns h and sets out = h M⁻¹Jv, whose square is in range even if J's is not."""
@@ -69,10 +67,12 @@ class Derivative:
             return -1 if self._increment > 0 else -1e-3
         if self._calibrated:
             return 1
-        if change < 1e-12 * self._f_norm:
-            return 1e6  # lost in the rounding of f
+        if change < self._lost * self._f_norm:
+            return self._lost**-0.5  # lost in the rounding of f
         if self._u_norm == 0 and change > self._f_norm:
-            return 1e-6 * self._f_norm / change  # u = 0 gave no scale, and this is not small
+            return (
+                self._lost**0.5 * self._f_norm / change
+            )  # u = 0 gave no scale, and this is not small
         return 1
 
 
@@ -92,7 +92,7 @@ def arnoldi(
             column[:-1] += overlaps
         length = system.norm(new)
         require_finite(length)
-        column[-1], negligible = length, 1e-10 * abs(column).max()
+        column[-1], negligible = length, calls.epsilon() ** (2 / 3) * abs(column).max()
         hessenberg = np.column_stack([np.pad(hessenberg, ((0, 1), (0, 0))), column / increment])
         basis.append(new)
         yield hessenberg

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .._system import Point, System
 from .base import Iterates, Method
 from .options import FLAG, NON_NEGATIVE, POSITIVE, Domain, one_of, option

@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from .._compat import PETSc
+from .._petsc import PETSc
 from .._system import Breakdown, Failure, Point, System
 from .krylov import Derivative, arnoldi
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compat import PETSc
 from .._distribute import matrix_of, vector_of
+from .._petsc import PETSc
 
 
 @dataclass(frozen=True)

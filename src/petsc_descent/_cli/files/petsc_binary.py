@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._compat import PETSc
+from ..._petsc import PETSc
 from ..memory import require_memory_here
 
 _MATRIX, _VECTOR = 1211216, 1211214

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._compat import PETSc
 from ..._distribute import as_scalars
+from ..._petsc import PETSc
 from ..memory import require_memory_here
 from . import column, matrix_market, petsc_binary
 from .content import decode, read_bytes

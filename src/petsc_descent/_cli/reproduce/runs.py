@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._compat import PETSc
+from ..._petsc import PETSc
 from ...gallery import Example
 
 SELF = PETSc.COMM_SELF

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from ... import gallery
-from ..._compat import PETSc
+from ..._petsc import PETSc
 from ..._solvers import Stabilized
 from .report import Report, Verdict, within
 from .runs import SELF, make_ksp, trace

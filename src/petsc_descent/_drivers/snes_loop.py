@@ -1,0 +1,145 @@
+"""The loop of a SNES: history, monitors, the convergence test, the update hook and reasons."""
+
+from __future__ import annotations
+
+import math
+
+from .._methods.base import Iterates, Method
+from .._petsc import PETSc, calls
+from .._system import Breakdown, Failure, Point
+from .nonlinear_system import NonlinearSystem
+from .runaway import SUSPICIOUS_GROWTH, vanishes_further_out
+from .step_norm import StepNorm
+
+
+class Loop:
+    def __init__(
+        self,
+        snes: PETSc.SNES,
+        x: PETSc.Vec,
+        system: NonlinearSystem,
+        method: Method,
+        patience: float,
+    ) -> None:
+        """It gives up after `patience` iterations that do not halve the residual."""
+        self._snes, self._x, self._system, self._method = snes, x, system, method
+        self._patience, self._last_gain = patience, (0, math.inf)
+        self._iterates = method.iterate(system)
+        self._point: Point | None = None
+        self._iteration = 0
+        # x_old − x_new when the program looks, and x_old while the method works.
+        self._update = system.update
+
+    def close(self) -> None:
+        self._iterates.close()
+
+    def restore_last_iterate(self) -> None:
+        if self._point is not None:
+            self._system.publish(self._point)
+        self._update.set(0)
+
+    def run(self) -> int:
+        system = self._system
+        point = self._accept(next(self._iterates))
+        self._step_norm = StepNorm(system, point.norm, system.unpublished())
+        self._update.set(0)
+        self._scale = system.norm(point.u) if system.is_tested else 0.0
+        reason = self._report(point, 0.0, 0.0)
+        while not reason:
+            if system.update_hook is not None:
+                point = self._run_update_hook(point)
+            point.u.copy(self._update)
+            point = self._advance(point)
+            self._iteration += 1
+            self._update.axpy(-1, point.u)
+            size = step = 0.0
+            if system.is_tested:
+                size, step = system.norm(point.u), system.norm(self._update)
+                self._scale = self._scale or size
+                step = self._step_norm.of(point, step, size)
+            if system.jacobian is not None:
+                system.settle(point)
+            reason = self._report(self._accept(point), size, step)
+        if reason > 0 and system.is_tested:
+            system.settle(point)
+        return reason
+
+    def _advance(self, point: Point) -> Point:
+        if not point.norm and self._system.is_tested:  # a root, where the program forces a step
+            return point
+        self._system.prepare_step(point)
+        try:
+            return next(self._iterates)
+        except Breakdown as breakdown:
+            if breakdown.failure is not Failure.STALLED or not self._is_at_rounding(point):
+                raise
+            self._iterates = _failing(breakdown)
+            point.error = calls.epsilon() * self._system.norm(point.u)
+            return point
+
+    def _is_at_rounding(self, point: Point) -> bool:
+        """Where nothing more can be gained, a Newton step passes the test of -snes_stol."""
+        system = self._system
+        if system.jacobian is not None or point.error is not None or not system.is_tested:
+            return False
+        self._update.copy(point.u)
+        system.evaluate(point)
+        system.measure(point)
+        return self._step_norm.is_rounding(point)
+
+    def _accept(self, point: Point) -> Point:
+        self._point = point
+        self._system.publish(point)
+        self._snes.setIterationNumber(self._iteration)
+        self._snes.setFunctionNorm(point.norm)
+        if point.norm == math.inf:
+            raise Breakdown(Failure.NOT_FINITE, "the initial residual is NaN or infinite")
+        return point
+
+    def _run_update_hook(self, point: Point) -> Point:
+        """If it moves x, the method's history no longer leads there."""
+        assert self._system.update_hook is not None
+        self._system.update_hook(self._iteration)
+        if self._x.equal(point.u):
+            return point
+        self._iterates.close()
+        self._system.restart(self._iteration)
+        self._iterates = self._method.iterate(self._system)
+        return self._accept(next(self._iterates))
+
+    def _report(self, point: Point, size: float, step: float) -> int:
+        snes = self._snes
+        snes.logConvergenceHistory(point.norm)
+        if not calls.tests_before_monitoring():
+            snes.monitor(self._iteration, point.norm)
+            return snes.getConvergedReason() or self._test(point, size, step)
+        if reason := snes.getConvergedReason() or self._test(point, size, step):
+            snes.setConvergedReason(reason)
+        snes.monitor(self._iteration, point.norm)
+        return snes.getConvergedReason()
+
+    def _test(self, point: Point, size: float, step: float) -> int:
+        snes, iteration, reasons = self._snes, self._iteration, PETSc.SNES.ConvergedReason
+        if not self._system.is_tested:
+            return reasons.CONVERGED_ITS if iteration >= snes.max_it else 0
+        reason = snes.callConvergenceTest(iteration, size, step, point.norm)
+        if reason > 0 and reason != reasons.CONVERGED_ITS:
+            self._refuse_runaway(point, size)
+        if reason:
+            return reason
+        if point.norm < self._last_gain[1] / 2:
+            self._last_gain = iteration, point.norm
+        is_over = iteration >= snes.max_it or iteration - self._last_gain[0] > self._patience
+        return reasons.DIVERGED_MAX_IT if is_over else 0
+
+    def _refuse_runaway(self, point: Point, size: float) -> None:
+        system = self._system
+        if size > SUSPICIOUS_GROWTH * self._scale:
+            if vanishes_further_out(system, point, system.unpublished()):
+                raise Breakdown(Failure.RUNAWAY, "x has blown up, and the residual vanishes there")
+            system.publish(point)
+
+
+def _failing(breakdown: Breakdown) -> Iterates:
+    yield from ()
+    raise breakdown

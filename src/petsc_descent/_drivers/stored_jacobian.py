@@ -1,0 +1,207 @@
+"""A SNES's Jacobian, KSP and line search, as a `Jacobian`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._jacobian import Jacobian, Operations
+from .._petsc import PETSc, calls, hidden
+from .._system import Point
+from .line_search import NOT_FINITE, OUTSIDE_DOMAIN
+from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem
+
+# They change the system before a solve and after it.
+_PCS_WITH_A_PRE_SOLVE = ("eisenstat", "bddc", "deflation", "hpddm", "lmvm")
+# They solve something other than Jd = f: least squares, a dual problem, a trust region.
+_SPECIAL_KSPS = ("lsqr", "cgne", "cgls", "tsirm", "fetidp", "nash", "stcg", "gltr", "qcg")
+_SHORT_RECURRENCES = ("cg", "cr", "minres", "bcgs", "bcgsl", "ibcgs", "cgs", "tfqmr", "pipecg")
+
+
+@dataclass
+class Stored:
+    """What lasts from one solve to the next."""
+
+    #: Of the two matrices as we left them.
+    versions: object = None
+    #: Of the matrix that M was built from.
+    pc_version: object = None
+    operations: Operations = field(default_factory=Operations)
+    applications_to_count: int = 0
+
+
+def has_entries(matrix: PETSc.Mat) -> bool:
+    return matrix.getType() not in ("shell", "python", "mffd", "composite")
+
+
+def versions(operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> tuple[object, object]:
+    """A matrix-free operator changes at every point, and does not count."""
+    is_separate = operator.handle != pc_matrix.handle and has_entries(operator)
+    return calls.version_of(pc_matrix), is_separate and calls.version_of(operator)
+
+
+class StoredJacobian(Jacobian):
+    def __init__(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
+        self._snes, self._system = snes, system
+        self._ksp, self._pc = system.ksp, system.pc
+        ksp = system.ksp
+        if "jacobian" not in system.learnt:
+            system.learnt["jacobian"] = Stored()
+        self._stored: Stored = system.learnt["jacobian"]
+        self._take_matrices()
+        held = [matrix.handle for matrix in ksp.getOperators()] if self._stored.versions else []
+        self.is_stored = (
+            held == [self._operator.handle, self._pc_matrix.handle]
+            and self._stored.versions == versions(self._operator, self._pc_matrix)
+            # A shell may refer to data that ended with the last solve.
+            and (has_entries(self._pc_matrix) or self.follows_point)
+        )
+        self.pc_is_current = self.is_stored and self._stored.pc_version == self._stored.versions
+        self.checks_steps = (
+            system.checks_steps or system.update_hook is not None or system.line_search.is_damped()
+        )
+        self.ksp_is_short = ksp.getType() in _SHORT_RECURRENCES
+        self.needs_own_ksp = (
+            self._pc.getType() in _PCS_WITH_A_PRE_SOLVE
+            or ksp.getType() in _SPECIAL_KSPS
+            or calls.flag("KSPGetDiagonalScale", ksp)
+        )
+        self.is_in_time_stepper = calls.is_in_time_stepper(snes)
+        self._reuse_pc(True)
+        system.counts.update(dict.fromkeys(("rounds", "steps", "Krylov steps", "PC builds"), 0))
+
+    @property
+    def operations(self) -> Operations:
+        return self._stored.operations
+
+    def _note(self, **facts: Any) -> None:
+        self._stored.operations = self.operations._replace(**facts)
+
+    def is_lagged(self) -> bool:
+        return self._system.is_lagged()
+
+    def lag_is_due(self) -> bool:
+        return self._system.lag_is_due()
+
+    def _take_matrices(self) -> None:
+        self._operator, self._pc_matrix = self._snes.getJacobian()[:2]
+        self.follows_point = not has_entries(self._operator)
+        self._null_space = self._operator.getNullSpace()
+        self._left_null_space = self._pc_matrix.getTransposeNullSpace()
+
+    def _reuse_pc(self, reuse: bool) -> None:
+        self._pc.setReusePreconditioner(reuse)
+
+    def renew(self, at: Point) -> bool:
+        snes, system, stored = self._snes, self._system, self._stored
+        residuals, is_lagged = snes.getFunctionEvaluations(), self.is_lagged()
+        system.compute_jacobian(at)
+        self._take_matrices()
+        last, stored.versions = stored.versions, versions(self._operator, self._pc_matrix)
+        self.is_stored, self.pc_is_current = True, stored.pc_version == stored.versions
+        if stored.versions != last and self._pc_matrix.getType() != "mffd":
+            system.counts["Jacobians"] += 1
+            self._note(colours=max(snes.getFunctionEvaluations() - residuals - 1, 0))
+        if stored.pc_version is None or (is_lagged and not system.lag_keeps_pc):
+            self.build_pc()
+        self._reuse_pc(True)
+        return stored.versions != last or self.follows_point
+
+    def follow(self, at: Point) -> None:
+        if self._operator.getType() == "mffd":
+            self._system.publish(at)
+            self._operator.assemble()
+        else:
+            self.renew(at)
+
+    def build_pc(self) -> None:
+        stored = self._stored
+        if self.pc_is_current:
+            return
+        before = PETSc.Log.getFlops()
+        if not self.needs_own_ksp:  # whose solve does this, after what it does to the matrix
+            self._reuse_pc(False)
+            self._system.set_up_pc()
+            self._reuse_pc(True)
+        if stored.pc_version is None:
+            self._describe()
+            flops = PETSc.Log.getFlops() - before
+            self._note(pc_build_flops=self._system.sum_over_ranks(flops))
+            stored.applications_to_count = 2
+        stored.pc_version, self.pc_is_current = stored.versions, True
+        self._system.counts["PC builds"] += self._pc.getType() != "none"
+
+    def recover(self) -> None:
+        if self._system.on_any_rank(calls.has_failed(self._pc)):
+            calls.clear_failure(self._pc)
+            self._stored.pc_version, self.pc_is_current = None, False
+
+    def _describe(self) -> None:
+        matrix = self._pc_matrix
+        is_counted = matrix.getType().endswith(("aij", "dense"))
+        self._note(
+            unknowns=matrix.getSize()[0],
+            entries=matrix.getInfo()["nz_used"] if is_counted else 0.0,
+            layout=self._snes.getDM().getType(),
+            residual_products=self._snes.getAttr("residual_products") or 0.0,
+            is_matrix_free=self._operator.getType() == "mffd",
+            is_factorization=self._pc.getType() in ("lu", "cholesky"),
+        )
+
+    def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._operator.mult(v, out)
+        if self.follows_point:
+            self._system.note_evaluated(None)
+
+    def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
+        if self._stored.applications_to_count:
+            self._apply_and_count(f, out)
+        else:
+            self._pc.apply(f, out)
+        if self._null_space:
+            self._null_space.remove(out)
+
+    def _apply_and_count(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
+        """Inner solvers are built in the first application: the second shows how much that was."""
+        before, operations = PETSc.Log.getFlops(), self.operations
+        self._pc.apply(f, out)
+        flops = self._system.sum_over_ranks(PETSc.Log.getFlops() - before)
+        building = max(operations.pc_apply_flops - flops, 0)
+        self._note(pc_build_flops=operations.pc_build_flops + building, pc_apply_flops=flops)
+        self._stored.applications_to_count -= 1
+
+    def make_consistent(self, f: PETSc.Vec) -> None:
+        if self._left_null_space:
+            self._left_null_space.remove(f)
+
+    def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None = None) -> int:
+        ksp, programs = self._ksp, self._ksp.rtol
+        self._reuse_pc(not (self.needs_own_ksp and self.pc_is_current))
+        ksp.rtol = programs if rtol is None else rtol
+        out.set(0)
+        try:
+            ksp.solve(f, out)
+        finally:
+            ksp.rtol = programs
+        if self.needs_own_ksp:
+            self._stored.versions = self._stored.pc_version = versions(*ksp.getOperators())
+        self._system.counts["Krylov steps"] += ksp.getIterationNumber()
+        hidden.add_linear_iterations(self._snes, ksp.getIterationNumber())
+        self._system.note_evaluated(None)
+        return ksp.getConvergedReason()
+
+    def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
+        snes, system = self._snes, self._system
+        start.u.copy(end.u)
+        start.f.copy(end.f)
+        failure = system.line_search.apply(end.u, end.f, start.norm, step)
+        # The rounds may yet recover, and the convergence test sees the counts for itself.
+        reason = snes.getConvergedReason()
+        snes.setConvergedReason(0)
+        end.norm, end.z_is_current = system.norm(end.f), False
+        system.left_domain = failure == OUTSIDE_DOMAIN or reason == DOMAIN_REASON
+        if system.left_domain or failure == NOT_FINITE or reason == NOT_FINITE_REASON:
+            end.norm = math.inf
+        system.note_evaluated(None if failure else end.u)
+        return not failure and end.norm < math.inf

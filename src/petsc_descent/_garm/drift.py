@@ -1,0 +1,40 @@
+"""Whether J has moved away from the one that M came from, without forming it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from .._methods.krylov import Derivative
+from .._methods.spectrum import fill_with_noise
+from .._petsc import PETSc
+from .._system import Point, System
+from . import constants as c
+
+
+class Drift:
+    """It watches ‖M⁻¹Jv‖ for a fixed v."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self.forget()
+
+    def forget(self) -> None:
+        self._gain = 0.0
+
+    @property
+    def is_watching(self) -> bool:
+        return bool(self._gain)
+
+    def watch(self, now: Point, lent: Iterable[PETSc.Vec]) -> None:
+        self._gain = self._measure(now, lent)
+
+    def is_large(self, now: Point, lent: Iterable[PETSc.Vec]) -> bool:
+        return not 1 / c.MOST_DRIFT < self._measure(now, lent) / self._gain < c.MOST_DRIFT
+
+    def _measure(self, now: Point, lent: Iterable[PETSc.Vec]) -> float:
+        system, spare = self._system, iter(lent)
+        derivative, noise, product = Derivative(system, now, spare), next(spare), next(spare)
+        fill_with_noise(noise)
+        noise.scale(1 / system.norm(noise))
+        increment = derivative(noise, product)
+        return system.norm(product) / abs(increment)

@@ -1,0 +1,129 @@
+"""Jd = r on the stored Jacobian, by the cheapest means."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+
+from .._jacobian import Jacobian
+from .._petsc import PETSc
+from .._system import Breakdown, Point, System
+from . import constants as c
+from .directions import Directions
+from .prices import prices_of
+from .renewal import PCAccount
+from .steps import steps
+
+
+class _Model(System):
+    """Jd = b as a system of its own, on the work vectors of another."""
+
+    linear = preconditioned = True
+
+    def __init__(self, outer: System, jacobian: Jacobian, b: PETSc.Vec) -> None:
+        self._x, self._workspace = outer._x, outer._workspace
+        self._jacobian, self.b = jacobian, b
+        self.learnt, self.counts, self.findings = {}, outer.counts, outer.findings
+
+    def start(self, in_place: bool = False) -> Point:
+        point = self.point()
+        point.u.set(0)
+        self.b.copy(point.f).scale(-1)
+        return point
+
+    def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.counts["Krylov steps"] += 1
+        self._jacobian.multiply(v, out)
+
+    def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.multiply(u, out)
+        out.axpy(-1, self.b)
+
+    def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:
+        self._jacobian.precondition(f, out)
+
+
+class LinearSolver:
+    """Every method takes from the residual r what it adds to d, and gives the new ‖r‖."""
+
+    def __init__(self, system: System, jacobian: Jacobian, account: PCAccount, depth: int) -> None:
+        self._system, self._jacobian, self._account, self._depth = system, jacobian, account, depth
+        self._directions = Directions(system, jacobian, depth)
+        #: The last solve filled the directions, and had more than as much again to do.
+        self.is_slow = self.crawls = False
+
+    def forget(self) -> None:
+        self._directions.clear()
+
+    def release(self) -> None:
+        self._directions.give_back()
+
+    def rebuild_pc(self) -> None:
+        self._jacobian.build_pc()
+        self._account.rebuilt()
+
+    def solve(self, r: PETSc.Vec, d: PETSc.Vec, wanted: float, in_all: float, fresh: bool) -> float:
+        """By GMRES until it proves slow. `in_all` is the ‖r‖ that this J is likely to serve to."""
+        jacobian, directions, account = self._jacobian, self._directions, self._account
+        if jacobian.operations.is_factorization and jacobian.pc_is_current:
+            directions.clear()  # the first step is exact
+        start = norm = at_restart = directions.project(r)
+        count, may_rebuild, self.is_slow = 0, not jacobian.is_lagged(), False
+        while norm > wanted:
+            if directions.is_full:
+                self._restart(d)
+                if count >= self._depth:
+                    self.crawls = norm > c.CRAWL * at_restart
+                    is_long = (norm / at_restart) ** c.CYCLES_WORTH_RESTARTING > wanted / norm
+                    if self.crawls or (is_long and count > self._depth):
+                        self.is_slow = True
+                        break
+                at_restart = norm
+            new_norm = directions.extend(r, norm)
+            self._system.counts["Krylov steps"] += 1
+            if new_norm == math.inf:
+                break
+            norm, count = new_norm, count + 1
+            if jacobian.pc_is_current or norm <= wanted or count == 1 or not may_rebuild:
+                continue
+            falls = norm / start, wanted / start, in_all / start
+            if account.will_pay(count, *falls, prices_of(jacobian.operations)):
+                account.is_due = True
+                if fresh:
+                    self._restart(d)
+                    self.rebuild_pc()
+                    count, start, at_restart = 0, norm, norm
+        directions.add_solution(d)
+        if count:
+            account.charge(count, norm / start, jacobian.pc_is_current)
+        return norm
+
+    def _restart(self, d: PETSc.Vec) -> None:
+        self._directions.add_solution(d)
+        self._directions.clear()
+
+    def finish(self, r: PETSc.Vec, d: PETSc.Vec, norm: float, wanted: float, spare: Point) -> float:
+        """A slow solve, by a method that needs no restarts."""
+        system, jacobian = self._system, self._jacobian
+        self.release()
+        if jacobian.ksp_is_short:
+            jacobian.solve(r, spare.u, wanted / norm)
+            jacobian.multiply(spare.u, spare.f)
+            spare.f.axpy(-1, r)
+            return self._take(spare, r, d, norm)
+        iterates = steps(_Model(system, jacobian, r), self._depth)
+        with system.scratch("DescentLongSolve"), closing(iterates):
+            try:
+                for point in iterates:
+                    if point.norm <= wanted or system.residuals_left() <= 0:
+                        break
+            except Breakdown:
+                return norm
+            return self._take(point, r, d, norm)
+
+    def _take(self, correction: Point, r: PETSc.Vec, d: PETSc.Vec, norm: float) -> float:
+        if (new_norm := self._system.norm(correction.f)) == math.inf:
+            return norm
+        d.axpy(1, correction.u)
+        correction.f.copy(r).scale(-1)
+        return new_norm

@@ -1,0 +1,49 @@
+"""Questions that one more residual answers. Each overwrites `spare`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._jacobian import Jacobian
+from .._petsc import PETSc, calls
+from .._system import Point, System
+from . import constants as c
+
+
+def defect(system: System, jacobian: Jacobian, start: Point, end: Point, spare: Point) -> float:
+    """J's own error, as the misfit of a very short step from where it was formed."""
+    if jacobian.operations.is_matrix_free:
+        return 0.0
+    # Short enough to hide the curvature, and long enough to stand above the noise.
+    share = calls.epsilon() ** 0.25
+    spare.f.waxpy(-1, start.u, end.u)
+    spare.f.scale(share)
+    spare.u.waxpy(1, spare.f, start.u)
+    foretold = system.vector()
+    jacobian.multiply(spare.f, foretold)
+    system.residual(spare.u, spare.f)
+    spare.f.maxpy([-1, -1], [start.f, foretold])
+    error = system.norm(spare.f) / (system.norm(foretold) or math.inf)
+    system.give_back([foretold])
+    return error if c.APPROXIMATE < error < math.inf else 0.0
+
+
+def crosses_fold(system: System, start: Point, end: Point, spare: Point) -> bool:
+    """Whether f, seen along the segment between two points, turns back on the way.
+
+    It does on the way from a good guess to any root but the one that Newton's method finds.
+    """
+
+    def along(f: PETSc.Vec) -> float:
+        spare.u.waxpy(-1, start.u, end.u)
+        return f.dot(spare.u).real
+
+    values = [along(start.f)]
+    for share in c.SAMPLES_OF_A_SEGMENT:
+        start.u.copy(spare.u).axpby(share, 1 - share, end.u)
+        system.residual(spare.u, spare.f)
+        values.append(along(spare.f))
+    slopes = np.diff([*values, along(end.f)])
+    return not ((slopes > 0).all() or (slopes < 0).all())

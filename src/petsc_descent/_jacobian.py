@@ -1,0 +1,91 @@
+"""All that GARM's rounds see of a program that was written for Newton's method."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ._petsc import PETSc
+from ._system import Point
+
+
+class Operations(NamedTuple):
+    """What the program's parts are, and the operations that PETSc counted in them."""
+
+    unknowns: int = 0
+    #: Of the preconditioning matrix; 0 where it has none.
+    entries: float = 0.0
+    #: The type of the DM.
+    layout: str = ""
+    is_matrix_free: bool = False
+    is_factorization: bool = False
+    #: Residuals that one Jacobian took, if it is made by differences.
+    colours: int = 0
+    #: What the program says that a residual costs, in matrix products.
+    residual_products: float = 0.0
+    pc_build_flops: float = 0.0
+    pc_apply_flops: float = 0.0
+
+
+class Jacobian(ABC):
+    """The stored J, the preconditioner M built from it, and the rest of Newton's equipment."""
+
+    #: False until J has been formed, and after the program has changed it.
+    is_stored: bool
+    #: False once J has been renewed without M.
+    pc_is_current: bool
+    #: The program limits or damps each step, so all must go through its line search.
+    checks_steps: bool
+    #: J has no entries to keep: it must be told of each new point.
+    follows_point: bool
+    #: The program answers a failed solve with a shorter time step.
+    is_in_time_stepper: bool
+    #: M makes sense only inside the program's KSP.
+    needs_own_ksp: bool
+    #: The program's KSP is a short recurrence, which a long solve does not slow down.
+    ksp_is_short: bool
+
+    @property
+    @abstractmethod
+    def operations(self) -> Operations: ...
+
+    @abstractmethod
+    def is_lagged(self) -> bool:
+        """Whether the program's lag options say when M is rebuilt, and perhaps J."""
+
+    @abstractmethod
+    def lag_is_due(self) -> bool:
+        """Whether they want `renew` called in this round."""
+
+    @abstractmethod
+    def renew(self, at: Point) -> bool:
+        """Form J at this point, and leave M as it is. False if a lag has kept the old J."""
+
+    @abstractmethod
+    def follow(self, at: Point) -> None:
+        """Move a matrix-free J to this point."""
+
+    @abstractmethod
+    def build_pc(self) -> None: ...
+
+    @abstractmethod
+    def recover(self) -> None:
+        """Let a preconditioner that has failed be built again."""
+
+    @abstractmethod
+    def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None: ...
+
+    @abstractmethod
+    def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None: ...
+
+    @abstractmethod
+    def make_consistent(self, f: PETSc.Vec) -> None:
+        """Remove what lies outside the range of a singular J."""
+
+    @abstractmethod
+    def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None = None) -> int:
+        """out = J⁻¹f by the program's KSP, to its own tolerance by default. Gives its reason."""
+
+    @abstractmethod
+    def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
+        """end = start − λ step, measured, by the program's line search. False if that failed."""

@@ -1,0 +1,171 @@
+"""The PETSc calls that petsc4py does not wrap in every version.
+
+They go through ctypes to the library that petsc4py has already loaded.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import PETSc
+
+
+@functools.cache
+def library() -> ctypes.PyDLL:
+    # PyDLL keeps the interpreter lock, and passes on exceptions from Python callbacks.
+    return ctypes.PyDLL(PETSc.__file__)
+
+
+@functools.cache
+def integer() -> Any:
+    return np.ctypeslib.as_ctypes_type(PETSc.IntType)
+
+
+@functools.cache
+def real() -> Any:
+    return np.ctypeslib.as_ctypes_type(PETSc.RealType)
+
+
+@functools.cache
+def epsilon() -> float:
+    """The rounding unit of PETSc's real type."""
+    return float(np.finfo(PETSc.RealType).eps)
+
+
+def call(function: str, *arguments: Any) -> None:
+    """Call a function of PETSc's C interface; petsc4py objects pass as their handles."""
+    converted = [ctypes.c_void_p(a.handle) if hasattr(a, "handle") else a for a in arguments]
+    code = getattr(library(), function)(*converted)
+    if code:
+        raise PETSc.Error(code)
+
+
+def get(function: str, owner: Any, kind: Any) -> Any:
+    """What a getter with one output gives, for a petsc4py object or a pointer."""
+    result = kind()
+    pointer = owner if isinstance(owner, ctypes.c_void_p) else ctypes.c_void_p(owner.handle)
+    if code := getattr(library(), function)(pointer, ctypes.byref(result)):
+        raise PETSc.Error(code)
+    return result.value
+
+
+def flag(function: str, owner: Any) -> bool:
+    """A PetscBool takes one byte or four, depending on the version."""
+    return bool(get(function, owner, ctypes.c_int))
+
+
+def exists(function: str) -> bool:
+    return hasattr(library(), function)
+
+
+@functools.cache
+def tests_before_monitoring() -> bool:
+    """The order in which a native SNES calls the two."""
+    return PETSc.Sys.getVersion() >= (3, 20)
+
+
+@functools.cache
+def _wrapper(kind: str) -> Any:
+    capsule = PETSc.__pyx_capi__[f"PyPetsc{kind}_New"]
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = name(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    address = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
+    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(address)
+
+
+def from_handle(kind: str, handle: int) -> Any:
+    """A petsc4py KSP or SNES with a reference of its own, through petsc4py's C interface."""
+    return _wrapper(kind)(handle)
+
+
+def state_of(thing: PETSc.Vec | PETSc.Mat) -> int:
+    """A count that rises whenever its entries may have changed."""
+    return get("PetscObjectStateGet", thing, ctypes.c_int64)
+
+
+def version_of(matrix: PETSc.Mat) -> tuple[int, int]:
+    """A value that changes whenever the matrix is replaced or its entries change."""
+    identity = get("PetscObjectGetId", matrix, ctypes.c_int64)
+    return identity, state_of(matrix)
+
+
+def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:
+    """otherᴴ vector for each of the others, in one reduction. Vec.mDot raises through 3.20."""
+    count, pointer = len(others), ctypes.c_void_p
+    handles = (pointer * count)(*[other.handle for other in others])
+    products = np.empty(count, PETSc.ScalarType)
+    out = ctypes.byref(ctypes.c_char.from_buffer(products.data))
+    if code := library().VecMDot(pointer(vector.handle), integer()(count), handles, out):
+        raise PETSc.Error(code)
+    return products
+
+
+def unused_options() -> list[str]:
+    """The options in the database that nothing has read."""
+    unused = []
+    for name in PETSc.Options().getAll():
+        used = ctypes.c_int()
+        call("PetscOptionsUsed", None, name.encode(), ctypes.byref(used))
+        if not used.value:
+            unused.append(name)
+    return unused
+
+
+def allow_every_norm(ksp: PETSc.KSP) -> None:
+    """A Python KSP refuses the natural norm, and the norm `none` that multigrid sets."""
+    for norm in (PETSc.KSP.NormType.NONE, PETSc.KSP.NormType.NATURAL):
+        call("KSPSetSupportedNorm", ksp, norm, PETSc.PC.Side.LEFT, integer()(2))
+        call("KSPSetSupportedNorm", ksp, norm, PETSc.PC.Side.RIGHT, integer()(1))
+
+
+def has_failed(pc: PETSc.PC) -> bool:
+    """On this rank."""
+    return get("PCGetFailedReason", pc, ctypes.c_int) != 0
+
+
+def clear_failure(pc: PETSc.PC) -> None:
+    """An incomplete factorisation that once met a zero pivot stays failed until it is reset."""
+    call("PCSetFailedReason", pc, 0)
+    if pc.getType() in ("ilu", "icc", "bjacobi"):
+        operators = pc.getOperators()
+        pc.reset()
+        pc.setOperators(*operators)
+
+
+def detach_from_python(kind: str, handle: int) -> None:
+    """Give a solver a native type. One that outlives the interpreter crashes PETSc 3.18."""
+    call(f"{kind}SetType", ctypes.c_void_p(handle), b"preonly" if kind == "KSP" else b"ksponly")
+
+
+def _callback(function: str, snes: PETSc.SNES, leading_outputs: int) -> int | None:
+    pointer = ctypes.c_void_p()
+    call(function, snes, *[None] * leading_outputs, ctypes.byref(pointer), None)
+    return pointer.value
+
+
+def has_jacobian_callback(snes: PETSc.SNES) -> bool:
+    return bool(_callback("SNESGetJacobian", snes, 2))
+
+
+def is_in_time_stepper(snes: PETSc.SNES) -> bool:
+    residual = ctypes.cast(library().SNESTSFormFunction, ctypes.c_void_p).value
+    return _callback("SNESGetFunction", snes, 1) == residual
+
+
+def has_objective(snes: PETSc.SNES) -> bool:
+    return bool(_callback("SNESGetObjective", snes, 0))
+
+
+def lags(snes: PETSc.SNES) -> tuple[int, int]:
+    """The values of -snes_lag_jacobian and -snes_lag_preconditioner."""
+    return (
+        get("SNESGetLagJacobian", snes, integer()),
+        get("SNESGetLagPreconditioner", snes, integer()),
+    )
