@@ -88,6 +88,12 @@ DAMPING_WITH_AGE = 4.0
 #: The same for the newest pair, in rounding units: above the error of a long dot product.
 LEAST_DAMPING = 100.0
 
+#: A move on the word of earlier solves is looked into if it is more than this share of u, unless
+#: the last guess missed by less than this share, and the move is about as long as the last.
+LONG_MOVE, ABOUT_AS_LONG = 0.05, 1.5
+#: The halves of such a move may differ in slope by this. A parabola's do at its double root.
+MOST_BEND = 0.5
+
 # --- Rounding
 
 #: A tiny step with a misfit above this may have met the noise.
@@ -129,8 +135,6 @@ LEAST_BUILD = 5.0
 #: A build that counts no flops, as MUMPS's, in applications. Each so many flops an unknown in
 #: an application add one more, since a factorization grows with the square of its rows.
 UNCOUNTED_BUILD, FLOPS_FOR_ONE_MORE = 6.0, 100.0
-#: Python's time for a Krylov step, as entries of a matrix that a product gets through.
-PYTHON_ENTRIES = 4e4
 #: Passes over a vector in a Krylov step and around a residual.
 KRYLOV_PASSES, STEP_PASSES = 10, 15
 #: Assumed of a matrix that has no entries to count.

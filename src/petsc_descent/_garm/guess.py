@@ -40,6 +40,11 @@ class PastSolves:
         """By which the residual of a guess may exceed that of the program's own."""
         return c.RISE_OF_TRUSTED_GUESS if self.last_error < c.USEFUL_GUESS else 1.0
 
+    def vouches_for(self, length: float, size: float) -> bool:
+        """Whether a move of u is too short, or too much like the last, to reach another root."""
+        is_regular = self.last_error < c.LONG_MOVE and length < c.ABOUT_AS_LONG * self.last_change
+        return is_regular or length < c.LONG_MOVE * size
+
     def predict(self, system: System, start: Point, out: PETSc.Vec) -> bool:
         """False where the past does not explain this residual."""
         pairs, count = self._pairs, self._pairs.count

@@ -29,10 +29,10 @@ class Prices(NamedTuple):
 def prices_of(operations: Operations) -> Prices:
     unknowns = max(operations.unknowns, 1)
     entries = operations.entries or c.ENTRIES_IN_A_ROW * unknowns
-    product_flops, vector, python = 2 * entries, unknowns / entries, c.PYTHON_ENTRIES / entries
+    product_flops, vector = 2 * entries, unknowns / entries
     residual, jacobian = _BY_LAYOUT.get(operations.layout, c.OTHER_PRICES)
     residual = operations.residual_products or residual
-    jacobian = max(jacobian, operations.colours * residual) + python
+    jacobian = max(jacobian, operations.colours * residual)
     apply = c.APPLY_MARKUP * operations.pc_apply_flops / product_flops or c.UNCOUNTED_APPLY
     build = operations.pc_build_flops / product_flops
     if build < apply and (operations.is_factorization or not operations.pc_apply_flops):
@@ -40,9 +40,9 @@ def prices_of(operations: Operations) -> Prices:
         build = apply * (c.UNCOUNTED_BUILD + more)
     product = residual if operations.is_matrix_free else 1
     return Prices(
-        residual=residual + c.STEP_PASSES * vector + 2 * python,
+        residual=residual + c.STEP_PASSES * vector,
         jacobian=jacobian,
         pc_build=build + c.LEAST_BUILD,
-        krylov_step=apply + product + c.KRYLOV_PASSES * vector + python,
+        krylov_step=apply + product + c.KRYLOV_PASSES * vector,
         renewal=jacobian + build * operations.is_factorization,
     )

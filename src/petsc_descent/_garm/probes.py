@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,20 +31,32 @@ def defect(system: System, jacobian: Jacobian, start: Point, end: Point, spare: 
     return error if c.APPROXIMATE < error < math.inf else 0.0
 
 
-def crosses_fold(system: System, start: Point, end: Point, spare: Point) -> bool:
-    """Whether f, seen along the segment between two points, turns back on the way.
-
-    It does on the way from a good guess to any root but the one that Newton's method finds.
-    """
+def _rises(
+    system: System, start: Point, end: Point, spare: Point, shares: Sequence[float]
+) -> np.ndarray:
+    """Of f as seen along the segment between two points, from each sample to the next."""
 
     def along(f: PETSc.Vec) -> float:
         spare.u.waxpy(-1, start.u, end.u)
         return f.dot(spare.u).real
 
     values = [along(start.f)]
-    for share in c.SAMPLES_OF_A_SEGMENT:
+    for share in shares:
         start.u.copy(spare.u).axpby(share, 1 - share, end.u)
         system.residual(spare.u, spare.f)
         values.append(along(spare.f))
-    slopes = np.diff([*values, along(end.f)])
-    return not ((slopes > 0).all() or (slopes < 0).all())
+    return np.diff([*values, along(end.f)])
+
+
+def crosses_fold(system: System, start: Point, end: Point, spare: Point) -> bool:
+    """Whether f turns back between two points. It does on the way from a good guess to any root
+    but the one that Newton's method finds.
+    """
+    rises = _rises(system, start, end, spare, c.SAMPLES_OF_A_SEGMENT)
+    return not ((rises > 0).all() or (rises < 0).all())
+
+
+def is_nearly_straight(system: System, start: Point, end: Point, spare: Point) -> bool:
+    """The stricter question that one sample can answer."""
+    first, second = _rises(system, start, end, spare, [0.5])
+    return bool(abs(first - second) <= c.MOST_BEND * abs(first + second))

@@ -99,13 +99,15 @@ class _Solve:
         if not past.predict(system, now, new.u):
             return
         self._guess = new.u.copy(system.vector())
-        if stepper.evaluate_new() < min(past.highest_rise() * now.norm, system.highest_norm):
+        if stepper.evaluate_new() >= min(past.highest_rise() * now.norm, system.highest_norm):
+            return
+        stepper.spare.u.waxpy(-1, now.u, new.u)
+        if stepper.stays_on_branch(length := system.norm(stepper.spare.u)):
             system.counts["guesses from past solves"] += 1
             if stepper.goals.solve < new.norm < now.norm:
                 memory.secants.add(system, now, new)
             memory.misfits.reach *= past.last_error
-            stepper.spare.u.waxpy(-1, now.u, new.u)
-            stepper.accept(system.norm(stepper.spare.u))
+            stepper.accept(length)
 
     def _renewal_is_due(self, is_first_step: bool) -> bool:
         jacobian, memory, stepper = self._jacobian, self._memory, self._stepper

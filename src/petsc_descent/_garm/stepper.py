@@ -30,7 +30,7 @@ class Stepper:
         self.linear = LinearSolver(system, jacobian, memory.pc, depth)
         #: Each step must be as good as Newton's, and go through the line search.
         self.is_checked = False
-        self.was_refused = False
+        self.was_refused = self._has_renewed = False
         self.steps_at_rounding = 0
 
     def evaluate_new(self) -> float:
@@ -42,9 +42,16 @@ class Stepper:
         self.goals.note_step(length, self.now.norm)
         self.now, self.new = self.new, self.now
 
+    def stays_on_branch(self, length: float) -> bool:
+        """Of a move to `new` that rests on earlier solves alone."""
+        if self._has_renewed or self._memory.past.vouches_for(length, self.goals.size):
+            return True
+        return probes.is_nearly_straight(self._system, self.now, self.new, self.spare)
+
     def renew(self) -> None:
         jacobian, memory = self._jacobian, self._memory
         has_changed = jacobian.renew(self.now)
+        self._has_renewed = True
         memory.jacobian.renewed()
         self.linear.forget()
         if has_changed and not memory.misfits.defect:
@@ -110,6 +117,7 @@ class Stepper:
             return
         if fresh and not taken:
             raise Trouble
+        taken = taken and self.stays_on_branch(length)
         self._learn(misfit, length, fresh, taken)
         self.was_refused = not taken
         system.counts["steps refused"] += not taken
