@@ -3,7 +3,7 @@
 # --- How far a round goes
 
 #: Krylov steps aim this far below the tolerance, to leave room for what they cannot see.
-TOLERANCE_MARGIN = 0.7
+TOLERANCE_MARGIN = 0.8
 #: A round with no new Jacobian gains at least this, whatever Newton's method might do.
 LEAST_ROUND_GAIN = 1e-2
 #: A step that comes this close to Newton's own gain counts as a Newton step.
@@ -13,6 +13,8 @@ NEARLY_DONE = 10.0
 #: After this fall of the residual, which is what PETSc asks of a linear solve by default, the
 #: steps have met the slow modes, and show how large an error a residual stands for.
 TRUSTED_FALL = 1e-5
+#: That test is aimed at only if it lies this far above the tolerance: about one step.
+WORTH_STOPPING_SHORT = 30.0
 #: The gain of the round that only measures the error for -snes_stol.
 MEASURING_GAIN = 0.3
 
@@ -60,10 +62,8 @@ FEW_RESIDUALS = 20
 
 #: The share of a renewal's price that steps must have wasted: above the noise of whole steps.
 WASTE_BEFORE_RENEWAL = 0.25
-#: Counted operations leave out a build's memory traffic, which is about half as much again.
-BUILD_MARKUP = 1.5
-#: A preconditioner that costs less than this share of a Jacobian is rebuilt with each one.
-CHEAP_BUILD = 0.3
+#: Old factors lose about this many Krylov steps in a Jacobian's life, and Newton's exact path.
+STEPS_ON_OLD_FACTORS = 12.0
 #: GMRES speeds up, so its first steps foretell no more than this many times their number.
 FURTHEST_FORECAST = 3.0
 #: Below this misfit a Jacobian is likely to serve for the rest of the solve.
@@ -128,6 +128,8 @@ PLEX_PRICES = (300.0, 600.0)
 OTHER_PRICES = (12.0, 70.0)
 #: Triangular solves and smoothers take this much longer for each flop than a product.
 APPLY_MARKUP = 1.5
+#: The sparse products of a multigrid build take this much longer for each flop.
+BUILD_MARKUP = 2.0
 #: An application that counts no flops, as hypre's: that of a V-cycle.
 UNCOUNTED_APPLY = 10.0
 #: What any build costs, in copies and indices.

@@ -10,12 +10,18 @@ from . import constants as c
 class Goals:
     """All are norms of the residual."""
 
-    def __init__(self, tolerances: Tolerances, first_norm: float) -> None:
+    def __init__(self, tolerances: Tolerances, first_norm: float, noise: float) -> None:
+        """`noise` is the level of rounding in earlier solves."""
+        self._noise = noise if noise < c.TRUSTED_FALL * first_norm else 0.0
         self._tolerances, self._first_norm = tolerances, first_norm
         # The largest ‖step‖/‖f‖ so far: a lower bound on ‖J⁻¹‖.
         self._error_for_residual = 0.0
         self._has_measured = False
         self.begin_round(0, first_norm, 0.0, 0.0)
+
+    @property
+    def is_at_start(self) -> bool:
+        return not self._error_for_residual
 
     def is_trusted(self, norm: float) -> bool:
         """Whether enough of the solve has been seen to tell the error from the residual."""
@@ -35,13 +41,15 @@ class Goals:
         if target < norm <= short_step and not self._has_measured:
             self._has_measured = True
             return max(c.MEASURING_GAIN * norm, target)
-        if goals := [goal for goal in (target, short_step) if 0 < goal < norm]:
+        # Stopping short of the target costs a round that measures the error.
+        short_step *= short_step > c.WORTH_STOPPING_SHORT * target
+        if goals := [goal for goal in (target, short_step, self._noise) if 0 < goal < norm]:
             return max(goals)
         return norm * min(self._tolerances.ksp_rtol, c.FAR)  # the program has a test of its own
 
     def _short_step(self) -> float:
         """Below this the next round's step will pass the test of -snes_stol."""
-        if not self._error_for_residual:
+        if self.is_at_start:
             return 0.0
         norm = self._tolerances.stol * self.size / self._error_for_residual
         return min(norm, c.TRUSTED_FALL * self._first_norm)
@@ -88,7 +96,7 @@ class Goals:
     def of_checked_solve(self, norm: float, misfit: float) -> float:
         """The step is the whole round. Before its length is known, it might be a short one."""
         fall = min(c.SHARE_OF_MISFIT_IF_CHECKED * misfit, c.LEAST_ROUND_GAIN)
-        if not self._error_for_residual:
+        if self.is_at_start:
             fall = 0.0
         return max(norm * max(fall, self._tolerances.ksp_rtol), c.TOLERANCE_MARGIN * self.solve)
 

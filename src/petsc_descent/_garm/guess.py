@@ -20,6 +20,8 @@ class PastSolves:
         self._step_gram = np.zeros_like(self._pairs.gram)
         #: The length of the last solve's change of u, and the share of it that the guess missed.
         self.last_change, self.last_error = 0.0, 1.0
+        #: What a Newton step last did to the residual of the program's own guess.
+        self.newtons_rise = 0.0
 
     def destroy(self) -> None:
         self._pairs.destroy()
@@ -38,7 +40,8 @@ class PastSolves:
 
     def highest_rise(self) -> float:
         """By which the residual of a guess may exceed that of the program's own."""
-        return c.RISE_OF_TRUSTED_GUESS if self.last_error < c.USEFUL_GUESS else 1.0
+        is_trusted = self.last_error < c.USEFUL_GUESS
+        return max(1.0, self.newtons_rise, c.RISE_OF_TRUSTED_GUESS * is_trusted)
 
     def vouches_for(self, length: float, size: float) -> bool:
         """Whether a move of u is too short, or too much like the last, to reach another root."""

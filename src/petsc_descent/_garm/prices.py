@@ -35,6 +35,7 @@ def prices_of(operations: Operations) -> Prices:
     jacobian = max(jacobian, operations.colours * residual)
     apply = c.APPLY_MARKUP * operations.pc_apply_flops / product_flops or c.UNCOUNTED_APPLY
     build = operations.pc_build_flops / product_flops
+    build *= 1 if operations.is_factorization else c.BUILD_MARKUP
     if build < apply and (operations.is_factorization or not operations.pc_apply_flops):
         more = operations.pc_apply_flops / unknowns / c.FLOPS_FOR_ONE_MORE
         build = apply * (c.UNCOUNTED_BUILD + more)

@@ -59,9 +59,10 @@ class PCAccount:
         #: It is to be rebuilt with the next Jacobian.
         self.is_due = False
 
-    def wants_rebuild(self, prices: Prices) -> bool:
+    def wants_rebuild(self, prices: Prices, is_factorization: bool) -> bool:
         """With the Jacobian that has just been formed."""
-        return self.is_due or prices.pc_build < c.CHEAP_BUILD * prices.jacobian
+        is_cheap = prices.pc_build < c.STEPS_ON_OLD_FACTORS * prices.krylov_step
+        return self.is_due or (is_factorization and is_cheap)
 
     def _steps_if_rebuilt(self, wanted: float) -> float:
         return max(1.0, wanted * self._steps / self._digits) if self._digits > 0 else math.inf
@@ -82,4 +83,4 @@ class PCAccount:
         forecast = steps * digits(wanted) / max(digits(fall), digits(wanted) / c.FURTHEST_FORECAST)
         loss = forecast - self._steps_if_rebuilt(digits(wanted))
         loss *= max(digits(in_all) / digits(wanted), 1)
-        return (self._lost_steps + loss) * prices.krylov_step > c.BUILD_MARKUP * prices.pc_build
+        return (self._lost_steps + loss) * prices.krylov_step > prices.pc_build

@@ -26,7 +26,7 @@ class Stepper:
         self.now, self.new = now, system.point()
         #: Between steps, spare. In one, d and the rest f − Jd.
         self.spare = system.point()
-        self.goals = Goals(system.tolerances, now.norm)
+        self.goals = Goals(system.tolerances, now.norm, memory.noise)
         self.linear = LinearSolver(system, jacobian, memory.pc, depth)
         #: Each step must be as good as Newton's, and go through the line search.
         self.is_checked = False
@@ -56,9 +56,10 @@ class Stepper:
         self.linear.forget()
         if has_changed and not memory.misfits.defect:
             memory.secants.clear()
+        operations = jacobian.operations
         if jacobian.is_lagged():
             memory.pc.is_due = False
-        elif memory.pc.wants_rebuild(prices_of(jacobian.operations)):
+        elif memory.pc.wants_rebuild(prices_of(operations), operations.is_factorization):
             self.linear.rebuild_pc()
 
     def find(self, fresh: bool, may_leave: bool) -> bool:
@@ -133,6 +134,8 @@ class Stepper:
         memory.jacobian.charge(misfit, prices)
         if fresh:
             self.goals.note_newton_step(now.norm, misfit)
+            if self.goals.is_at_start:
+                memory.past.newtons_rise = self.new.norm / now.norm
         is_last = self.new.norm <= self.goals.solve
         if taken and misfit < 1 + misfits.defect and not is_last:
             memory.secants.add(system, now, self.new)
@@ -143,7 +146,9 @@ class Stepper:
         if not could_be_noise(length, self.goals.size):
             return False
         is_expected = (fresh or now.norm <= memory.noise) and self.goals.is_trusted(now.norm)
-        if not (is_expected or self.steps_at_rounding):
+        if is_expected:
+            memory.noise = max(memory.noise, now.norm)
+        elif not self.steps_at_rounding:
             memory.noise = noise_level(self._system, now, self.spare)
             if now.norm > memory.noise:
                 return False
