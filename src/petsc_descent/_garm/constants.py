@@ -28,6 +28,8 @@ SHARE_OF_MISFIT = 0.7
 SHARE_OF_MISFIT_IF_CHECKED = 0.05
 #: A looser solve no longer follows Newton's direction.
 LOOSEST_SOLVE = 0.1
+#: Digits that cost less than this share of a residual are solved for, since one might be saved.
+NEARLY_FREE = 0.2
 #: Digits solved for on the word of an estimated misfit, before a residual has to confirm it.
 UNCONFIRMED_DIGITS = 3
 #: A linear solve that would end within this factor of the aim goes all the way.

@@ -103,7 +103,8 @@ class Goals:
     def of_linear_solve(self, norm: float, misfit: float, affordable_digits: float) -> float:
         """`affordable_digits` cost no more than the residual that would confirm them."""
         unconfirmed = 10.0 ** -min(c.UNCONFIRMED_DIGITS + affordable_digits, 16)
-        useful = min(c.SHARE_OF_MISFIT * misfit, c.LOOSEST_SOLVE)
+        nearly_free = 10.0 ** -min(c.NEARLY_FREE * affordable_digits, 16)
+        useful = min(c.SHARE_OF_MISFIT * misfit, c.LOOSEST_SOLVE, nearly_free)
         wanted = norm * max(useful, unconfirmed, c.TOLERANCE_MARGIN * self._tolerances.ksp_rtol)
         aim = c.TOLERANCE_MARGIN * self.solve
         return aim if wanted < c.WITHIN_REACH * aim else wanted
