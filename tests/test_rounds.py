@@ -221,6 +221,25 @@ def test_earlier_solves_do_not_draw_a_good_guess_to_another_root(name):
         assert rod.u[12] == pytest.approx(1.4 * np.sign(height), abs=0.05)
 
 
+@with_control
+@pytest.mark.parametrize("pc", ["-pc_type jacobi", "-pc_type bjacobi", "-pc_type sor"])
+@pytest.mark.parametrize("penalty", [1e6, 1e10, 1e20])
+def test_a_penalty_that_outweighs_the_other_equations(name, pc, penalty):
+    class Penalised(Rod):
+        def residual(self, u):
+            return super().residual(u) + weights * (u - self.end)
+
+        def jacobian(self, u):
+            return super().jacobian(u) + np.diag(weights)
+
+    weights = penalty * np.eye(24)[0] * 625
+    rod = Penalised(name, f"{pc} -ksp_rtol 1e-9")
+    rod.nonlinearity = 0.0
+    for rod.end, rod.load in [(1, 10), (2, 10), (3, 10), (4, -30)]:
+        assert rod.solve() > 0
+        assert rod.error() < 1e-4
+
+
 def test_an_approximate_jacobian_is_accelerated():
     class Picard(Rod):
         def jacobian(self, u):

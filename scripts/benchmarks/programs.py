@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from petsc_descent._cli.external import Account, run_program
+from petsc_descent._cli.external import Account, Program, run_program
 
-from . import tutorials
+from . import newton_programs, tutorials
 
 GARM = "-snes_type python -snes_python_type petsc_descent.GARM"
 PAPER = {
@@ -21,6 +21,7 @@ PAPER = {
     "Burgers": ("burgers", 30),
 }
 _SOLVE = str(Path(__file__).parents[1] / "solve.py")
+_NEWEST_PYTHON = Path(__file__).parents[2] / ".venv-newest/bin/python"
 _build_folder = functools.cache(tempfile.TemporaryDirectory)
 
 
@@ -28,21 +29,40 @@ def finite_elements(problem: str, n: int) -> list[str]:
     return [sys.executable, _SOLVE, *problem.split(), "--n", str(n)]
 
 
-def tutorial(words: str) -> list[str]:
+def _compiled(source: str) -> str:
     if reason := tutorials.why_unavailable():
         sys.exit(f"This section {reason}.")
+    return str(tutorials.build(f"{source}.c", Path(_build_folder().name)))
+
+
+def tutorial(words: str) -> list[str]:
     name, *arguments = words.split()
-    program = tutorials.build(f"snes/{name}.c", Path(_build_folder().name))
-    return [str(program), *arguments, "-nox", "-snes_stol", "0"]
+    return [_compiled(f"snes/{name}"), *arguments, "-nox", "-snes_stol", "0"]
+
+
+def command_of(program: newton_programs.Program) -> list[str]:
+    (family, name), arguments = program.source.split("/", 1), program.arguments.split()
+    if family == "fem":
+        return [*finite_elements(name, int(arguments[0])), *arguments[1:]]
+    if family != "dolfinx":
+        return [_compiled(program.source), *arguments, "-nox"]
+    if not _NEWEST_PYTHON.exists():
+        sys.exit("This section needs DOLFINx (.ci/setup-newest installs it).")
+    return [
+        str(_NEWEST_PYTHON),
+        str(Path(__file__).with_name("dolfinx_programs.py")),
+        name,
+        *arguments,
+    ]
 
 
 def measure(
     command: list[str], options: str, time_limit: float = 600, kind: str = "snes"
 ) -> Account:
     """Short solves are run three times, and the fastest is kept."""
-    runs = [run_program([*command, *options.split()], kind, 1, time_limit)]
-    while runs[0].converged and runs[0].seconds < 1 and len(runs) < 3:
-        runs.append(run_program([*command, *options.split()], kind, 1, time_limit))
+    runs: list[Account] = []
+    while not runs or (runs[0].converged and runs[0].seconds < 1 and len(runs) < 3):
+        runs.append(run_program(Program(command, kind), options.split(), 1, time_limit))
     return min(runs, key=lambda run: run.seconds)
 
 

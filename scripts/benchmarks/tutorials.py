@@ -12,7 +12,7 @@ def _pkg_config(*question: str) -> list[str]:
 
 
 @functools.cache
-def _sources() -> Path | None:
+def sources() -> Path | None:
     """Where they are, if they belong to the same PETSc as this Python's petsc4py."""
     import petsc4py
 
@@ -20,26 +20,30 @@ def _sources() -> Path | None:
         return None
     try:
         version = ".".join(_pkg_config("--modversion")[0].split(".")[:2])
-        prefix = Path(_pkg_config("--variable=prefix")[0]).resolve()
+        installed = prefix().resolve()
     except subprocess.CalledProcessError:
         return None
-    sources = Path("/usr/share/petsc", version, "share/petsc/examples/src")
-    is_ours = Path(petsc4py.__file__).resolve().is_relative_to(prefix)
-    return sources if is_ours and (sources / "snes/tutorials").is_dir() else None
+    folder = Path("/usr/share/petsc", version, "share/petsc/examples/src")
+    is_ours = Path(petsc4py.__file__).resolve().is_relative_to(installed)
+    return folder if is_ours and (folder / "snes/tutorials").is_dir() else None
 
 
 @functools.cache
 def _includes() -> list[str]:
     """Those of the packages that PETSc was built with are not in its pkg-config file."""
-    variables = Path(_pkg_config("--variable=prefix")[0], "lib/petsc/conf/petscvariables")
+    variables = prefix() / "lib/petsc/conf/petscvariables"
     packages = re.search(r"^PETSC_CC_INCLUDES =(.*)", variables.read_text(), re.MULTILINE)[1]
     return [*_pkg_config("--cflags"), *packages.split()]
 
 
 def why_unavailable() -> str | None:
-    if _sources() is None:
+    if sources() is None:
         return "needs Debian's default PETSc and its tutorials (scripts/setup --all installs them)"
     return None
+
+
+def prefix() -> Path:
+    return Path(_pkg_config("--variable=prefix")[0])
 
 
 def build(name: str, folder: Path) -> Path:
@@ -49,8 +53,8 @@ def build(name: str, folder: Path) -> Path:
     if not program.exists():
         fortran = ["mpif90", "-ffree-line-length-none"]
         compiler = ["mpicc"] if file.endswith(".c") else fortran
-        source = _sources() / package / "tutorials" / file
-        flags = ["-O2", "-w", "-o", program, *_includes(), *_pkg_config("--libs"), "-lm"]
+        source = sources() / package / "tutorials" / file
+        flags = ["-O2", "-w", "-o", program, *_includes(), *_pkg_config("--libs"), "-lm", "-lblas"]
         shared = re.findall(r'#include "(\w+)\.h"', source.read_text())
         parts = [part for name in shared if (part := source.with_name(f"{name}.c")).exists()]
         subprocess.run([*compiler, *{source, *parts}, *flags], cwd=folder, check=True)

@@ -21,6 +21,7 @@ __all__ = [
     "Stabilized",
     "TwoDM",
     "gallery",
+    "register",
     "root",
     "solve",
     "stability",
@@ -33,8 +34,8 @@ def __getattr__(name: str) -> _Any:
         return _import_module(f".{name}", __name__)
     if name not in __all__:
         raise AttributeError(f"petsc_descent has no {name!r}; it has {', '.join(__all__)}")
-    module = "._scipy_style" if name in ("root", "solve") else "._solvers"
-    return getattr(_import_module(module, __name__), name)
+    modules = {"root": "._scipy_style", "solve": "._scipy_style", "register": "._type_names"}
+    return getattr(_import_module(modules.get(name, "._solvers"), __name__), name)
 
 
 def __dir__() -> list[str]:

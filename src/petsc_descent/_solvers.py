@@ -42,8 +42,10 @@ class GARM(Context, method=garm.GARM): ...
 
 
 SOLVERS = {solver.__name__: solver for solver in Context.__subclasses__()}
+#: The class for each name of a type.
+NAMES = {name.lower(): name for name in SOLVERS} | {"2dm": "TwoDM"}
 
 
 def solver_named(word: str) -> str | None:
     """The class name for a method's name in any letter case."""
-    return ({name.lower(): name for name in SOLVERS} | {"2dm": "TwoDM"}).get(word.lower())
+    return NAMES.get(word.lower())

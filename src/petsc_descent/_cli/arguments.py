@@ -136,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("paper", nargs="?", choices=PAPERS, help="default: all")
     reproduce.add_argument("--full", action="store_true", help="add the largest sizes")
     reproduce.add_argument("--output", type=Path, default=Path("reproduction.html"), metavar="FILE")
-    commands.add_parser("exec", help="run a compiled PETSc program so that it finds this package")
+    commands.add_parser("exec", help="run a PETSc program so that it knows our solvers")
     return parser
 
 

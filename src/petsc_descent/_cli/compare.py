@@ -20,9 +20,10 @@ from . import plots
 from .cases import make_case
 from .choice import Choice, choose
 from .destinations import check_destinations
-from .external import Account, run_program
+from .external import Account, Program, run_program, survey
 from .parallel import WORLD, on_first_rank, say
 from .progress import Progress
+from .tunings import NEWTON_TUNINGS
 
 _NATIVE = {
     "ksp": ("gmres", "cg", "bcgs", "minres", "lsqr"),
@@ -58,44 +59,52 @@ def _entrants(
             Entrant(choice.name, choice.options() + ["-snes_stol", "0"] * is_first_order)
         )
         if choice.name == "newtonls" and not request.methods:
-            inexact = [*choice.options(), "-snes_ksp_ew"]
-            entrants.append(Entrant("newtonls, EW", inexact))
-            entrants.append(Entrant("newtonls, right EW", [*inexact, "-ksp_pc_side", "right"]))
+            entrants += [
+                Entrant(f"newtonls, {name}", [*choice.options(), *tuning.split()])
+                for name, tuning in NEWTON_TUNINGS.items()
+            ]
     return entrants
 
 
 class _Race:
-    def __init__(self, command: list[str], request: argparse.Namespace, progress: Progress) -> None:
-        self._command, self._request, self._progress = command, request, progress
+    def __init__(self, program: Program, request: argparse.Namespace, progress: Progress) -> None:
+        self.program, self._request, self._progress = program, request, progress
         self._limit = request.time_limit or _LONGEST_SECONDS
-        self.histories: dict[str, list[float]] = {}
+        self.histories: dict[str, list[tuple[float, float]]] = {}
 
-    def run(self, entrant: Entrant, kind: str) -> Account:
+    def options(self, entrant: Entrant, shared: list[str]) -> list[str]:
+        return [*shared, *self.program.prefixed(entrant.options)]
+
+    def run(self, entrant: Entrant, shared: list[str]) -> None:
         self._progress.show(f"running {entrant.label}")
-        kind = entrant.options[0][1:].removesuffix("_type") if entrant.options else kind
-        command, start = [*self._command, *entrant.options], time.monotonic()
-        account = run_program(command, kind, WORLD.size, self._limit)
+        program, options, start = self.program, self.options(entrant, shared), time.monotonic()
+        if entrant.options:
+            program = replace(program, kind=entrant.options[0][1:].removesuffix("_type"))
+        account = run_program(program, options, WORLD.size, self._limit)
+        if entrant.options and account.types and entrant.options[1] not in account.types:
+            account = Account(reason=f"not run: the program itself chooses {min(account.types)}")
         if account.converged and not self._request.time_limit:
             self._limit = min(self._limit, max(10, 5 * (time.monotonic() - start)))
         if self._request.plot and account.iterations:  # apart, since monitors cost time
-            again = run_program(command, account.kind, WORLD.size, 2 * self._limit, history=True)
+            again = run_program(program, options, WORLD.size, 2 * self._limit, history=True)
             self.histories[entrant.label] = again.history
         if not self._request.program and account.last_line.startswith("{"):
             facts = json.loads(account.last_line)  # counts only the products with A itself
             account = replace(account, evaluations=facts["residual_evaluations"])
         entrant.account = account
-        return account
 
 
 def _table(entrants: list[Entrant]) -> str:
-    rows = [["method", "seconds", "iterations", "evaluations", "Jacobians", "memory, MB", "result"]]
+    counts = ["iterations", "evaluations", "Jacobians"]
+    rows = [["method", "seconds", *counts, "converged", "memory, MB", "result"]]
     for entrant in entrants:
         account = entrant.account
         assert account is not None
         figures = [f"{account.seconds:.3g}", account.iterations, account.evaluations]
         figures += [account.jacobians, f"{account.peak_bytes / 1e6:.0f}"]
-        shown = map(str, figures) if account.seconds < float("inf") else ["-"] * len(figures)
-        rows.append([entrant.label, *shown, account.reason])
+        *shown, memory = (str(x) if account.seconds < float("inf") else "-" for x in figures)
+        verdict = "yes" if account.converged else "no"
+        rows.append([entrant.label, *shown, verdict, memory, account.reason])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), result])
@@ -110,28 +119,17 @@ def _conclude(
     entrants.sort(key=lambda e: (not accounts[e.label].converged, accounts[e.label].seconds))
     say(_table(entrants))
     if request.plot:
-        plots.draw(request.plot, race.histories)
+        plots.draw_race(request.plot, race.histories)
     winner = entrants[0]
     if not accounts[winner.label].converged:
         say("\nNo method converged.")
         return 1
-    options = shlex.join([*winner.options, *shared]) or "(none: keep the program as it is)"
+    options = shlex.join(race.options(winner, shared)) or "(none: keep the program as it is)"
     say(f"\nFastest: {winner.label}. Its options:\n{options}")
     return 0
 
 
-def _compare_program(request: argparse.Namespace, race: _Race) -> list[Entrant]:
-    own = Entrant("as it is", [])
-    account = race.run(own, "")
-    if account.seconds == float("inf"):
-        raise ValueError(f"{request.program[0]}, run as it is: {account.reason}")
-    entrants = _entrants(account.kind, request, lambda choice: choice.name != "lsqr")
-    for entrant in entrants:
-        race.run(entrant, account.kind)
-    return [own, *entrants]
-
-
-def _survey(request: argparse.Namespace) -> tuple[list[Entrant], list[str]]:
+def _examine(request: argparse.Namespace) -> tuple[list[Entrant], list[str]]:
     """Build the problem once, to find bad input and see which methods suit it."""
     case = make_case(request)
     symmetric, square = case.linear and case.is_symmetric(), case.is_square()
@@ -151,17 +149,22 @@ def _survey(request: argparse.Namespace) -> tuple[list[Entrant], list[str]]:
 
 def run(request: argparse.Namespace) -> int:
     on_first_rank(check_destinations, request)
-    entrants, shared = ([], []) if request.program else _survey(request)
+    entrants, shared = ([], []) if request.program else _examine(request)
     shared += request.petsc_options
     solve = [sys.executable, "-m", "petsc_descent", "solve", "--json", *request.problem_words]
 
     def compare(progress: Progress) -> int:
-        race = _Race([*(request.program or solve), *shared], request, progress)
-        for entrant in entrants:
-            race.run(entrant, "")
-        finished = _compare_program(request, race) if request.program else entrants
+        program, field = Program(solve), entrants
+        if request.program:
+            progress.show("looking at the program")
+            program = survey(request.program, WORLD.size, request.time_limit or _LONGEST_SECONDS)
+            rivals = _entrants(program.kind, request, lambda choice: choice.name != "lsqr")
+            field = [Entrant("as it is", []), *rivals]
+        race = _Race(program, request, progress)
+        for entrant in field:
+            race.run(entrant, shared)
         progress.close()
-        return _conclude(finished, race, shared, request)
+        return _conclude(field, race, shared, request)
 
     with closing(Progress()) as progress:
         status = on_first_rank(compare, progress)

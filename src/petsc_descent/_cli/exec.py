@@ -1,4 +1,4 @@
-"""`petsc-descent exec`: run a compiled PETSc program so that it finds this Python."""
+"""`petsc-descent exec`: run a PETSc program so that it finds this Python and our solvers."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from pathlib import Path
 
 _USAGE = """usage: petsc-descent exec [--] PROGRAM [ARGS]
 
-Runs a compiled PETSc program so that it finds this Python and this package. For example:
-  mpirun -n 2 petsc-descent exec ./app -snes_type python -snes_python_type petsc_descent.ARDM"""
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+Runs a C, Fortran or Python program so that PETSc knows our solvers. For example:
+  mpirun -n 2 petsc-descent exec ./app -snes_type garm"""
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
 def _require_shared_library() -> None:
@@ -39,26 +39,31 @@ def _is_python(program: str) -> bool:
 
 
 def environment(program: str) -> dict[str, str]:
-    path = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])}
+    """What makes a program, and any that it starts, find this Python and our type names."""
+    package = Path(__file__).parents[1]
+    site = [str(package / "_petsc" / "site"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    variables = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
+        "PYTHONPATH": os.pathsep.join(site),
+    }
     if _is_python(program):
-        return os.environ | path  # PETSc crashes if told to start Python inside Python
+        return variables
     _require_shared_library()
     # PETSc hands the interpreter's name to a shell, unquoted.
     is_plain = re.fullmatch(r"[\w./+-]+", sys.executable)
-    python = sys.executable if is_plain else Path(sys.executable).name
-    # The embedded interpreter does not know virtual environments. The working directory is left
-    # out, lest a file there hide a module.
+    option = f"-python {sys.executable if is_plain else Path(sys.executable).name}"
+    # The working directory is left out, lest a file there hide a module.
     modules = [entry for entry in sys.path if entry and Path(entry) != Path.cwd()]
-    package = Path(__file__).parents[2]
-    return os.environ | {
-        **path,
-        "PYTHONPATH": os.pathsep.join([*modules, str(package)]),
-        "PETSC_OPTIONS": f"-python {python} {os.environ.get('PETSC_OPTIONS', '')}".strip(),
+    return variables | {
+        "PETSC_DESCENT_PYTHON": sysconfig.get_python_version(),
+        "PETSC_DESCENT_PATH": os.pathsep.join([*modules, str(package.parent)]),
+        "PETSC_DESCENT_OPTION": option,
+        "PETSC_OPTIONS": f"{option} {os.environ.get('PETSC_OPTIONS', '')}".strip(),
     }
 
 
 def _say_once(text: str, status: int) -> int:
-    if any(os.environ.get(name, "0") != "0" for name in _RANK_VARIABLES):
+    if any(os.environ.get(name, "0") != "0" for name in RANK_VARIABLES):
         time.sleep(1)  # mpirun ends every rank when the first one exits
     else:
         print(text, file=sys.stderr if status else sys.stdout, flush=True)

@@ -2,84 +2,58 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 import re
-import signal
-import subprocess
 import tempfile
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from .exec import environment
+from .launch import launch
 
-# An enclosing mpirun's variables would make the program try to join its job.
-_OF_A_RANK = re.compile(r"(OMPI|PMIX?|PRTE|HYDRA|HYDI|OPAL)_")
-_OF_THE_USER = re.compile(
-    r"OMPI_ALLOW_|(OMPI|PRTE)_MCA_(btl|pml|osc|plm_rsh_agent|rmaps_\w+|\w+_execute_quiet)$"
+# PETSc's own prefixes for a solver inside another.
+_INNER = re.compile(
+    r"(^|_)(npc|fas|sub|mg|fieldsplit|ksp|pc|redundant|telescope|patch|stabilized)_"
 )
-_AS_BEFORE = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
+_MARK = "-petsc_descent_reads_arguments"
+
+
+@dataclass(frozen=True)
+class Program:
+    command: Sequence[str]
+    #: Of its outermost solvers: "snes" or "ksp", and their option prefixes.
+    kind: str = "snes"
+    prefixes: Sequence[str] = ("",)
+    #: Whether it hands its command line to PETSc, where options outrank those of PETSC_OPTIONS.
+    reads_arguments: bool = True
+
+    def prefixed(self, options: Sequence[str]) -> list[str]:
+        return [
+            re.sub(r"^-(?=[a-z])", f"-{prefix}", word)
+            for prefix in self.prefixes
+            for word in options
+        ]
 
 
 @dataclass
 class Account:
-    """Summed over all the solves of the outermost kind of solver that the program used."""
+    """Summed over all the solves of the program's outermost solvers."""
 
-    kind: str = ""
     converged: bool = False
     reason: str = ""
     iterations: int = 0
     evaluations: int = 0
     jacobians: int = 0
     seconds: float = float("inf")
-    #: Summed over the ranks.
+    #: As PETSc samples it, summed over the ranks; and the true peak of the largest process.
     peak_bytes: int = 0
-    history: list[float] = field(default_factory=list)
+    largest_process_bytes: int = 0
+    #: Seconds since the first, and the residual norm.
+    history: list[tuple[float, float]] = field(default_factory=list)
+    #: The types of solver that ran.
+    types: set[str] = field(default_factory=set)
     #: Of what the program itself printed.
     last_line: str = ""
-
-
-def _launch(command: Sequence[str], ranks: int, time_limit: float, folder: Path) -> int | None:
-    """The exit status, or None at the time limit."""
-    variables = environment(command[0])
-    variables = {
-        k: v for k, v in variables.items() if _OF_THE_USER.match(k) or not _OF_A_RANK.match(k)
-    }
-    if ranks > 1:
-        # The mpirun that started this process has already been allowed all this.
-        variables = _AS_BEFORE | variables
-        if hasattr(os, "sched_setaffinity"):  # or every rank would inherit rank 0's one core
-            os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
-    with (folder / "output").open("wb") as output, (folder / "errors").open("wb") as errors:
-        process = subprocess.Popen(
-            [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), *command],
-            env=variables,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=errors,
-            start_new_session=True,
-        )
-    try:
-        return process.wait(time_limit)
-    except subprocess.TimeoutExpired:
-        return None
-    finally:
-        if process.poll() is None:
-            _stop(process)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    for request in (signal.SIGTERM, signal.SIGKILL):  # the first lets mpirun end its ranks
-        with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
-            os.killpg(process.pid, request)
-            process.wait(3)
-            return
 
 
 def _read(path: Path) -> str:
@@ -92,47 +66,107 @@ def _event(log: str, name: str) -> tuple[int, float]:
     return sum(int(calls) for calls, _ in rows), sum(float(seconds) for _, seconds in rows)
 
 
+def survey(command: Sequence[str], ranks: int, time_limit: float) -> Program:
+    """Run it, to learn its solvers from PETSc's help, and whether PETSc sees its arguments."""
+    for arguments, options in ([_MARK], ["-help"]), ([], ["-help"]), ([], []):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            options = [*options, "-log_view", f":{folder / 'log'}"]
+            status = launch([*command, *arguments], options, ranks, time_limit, folder).status
+            log, printed, errors = (_read(folder / file) for file in ("log", "output", "errors"))
+        if status is None:
+            raise ValueError(f"{command[0]}, run as it is: {_late(time_limit)}")
+        for kind in ("snes", "ksp"):
+            if _event(log, f"{kind.upper()}Solve")[0]:
+                found = re.findall(rf"^ *-(\S*?){kind}_type <", printed, re.MULTILINE)
+                prefixes = [p for p in dict.fromkeys(found) if not _INNER.search(p)] or [""]
+                return Program(command, kind, prefixes, reads_arguments=_MARK in log)
+    cause = _cause(status, errors) if status else "it ran no KSP or SNES"
+    raise ValueError(f"{command[0]}, run as it is: {cause}")
+
+
+class _Stopwatch:
+    """Notes when each line of PETSc's monitors appears, since they print no time."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._read_so_far = dict.fromkeys(paths, 0)
+        self._lines: list[tuple[float, float]] = []
+        self._last_look = time.monotonic()
+
+    def __call__(self) -> None:
+        before, self._last_look = self._last_look, time.monotonic()
+        for path, start in self._read_so_far.items():
+            if path.exists():
+                with path.open("rb") as file:
+                    file.seek(start)
+                    lines = file.read().rpartition(b"\n")[0]
+                self._read_so_far[path] += len(lines)
+                norms = re.findall(rb"norm (\S+)", lines)
+                share = (self._last_look - before) / max(len(norms), 1)
+                self._lines += [(before + i * share, float(n)) for i, n in enumerate(norms, 1)]
+
+    def history(self) -> list[tuple[float, float]]:
+        return [(moment - self._lines[0][0], norm) for moment, norm in self._lines]
+
+
 def run_program(
-    command: Sequence[str], kind: str, ranks: int, time_limit: float, history: bool = False
+    program: Program, options: Sequence[str], ranks: int, time_limit: float, history: bool = False
 ) -> Account:
-    """`kind` is "ksp" or "snes", or empty to find out which the program uses."""
+    """The options are given as they stand, with their prefixes."""
+    kind, numbers = program.kind, range(len(program.prefixes))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        options = ["-log_view", f":{folder / 'log'}", "-memory_view"]
-        for one in [kind] if kind else ["snes", "ksp"]:
-            options += [f"-{one}_converged_reason", f":{folder / one}::append"]
-            options += [f"-{one}_monitor", f":{folder / 'history'}"] * history
-        status = _launch([*command, *options], ranks, time_limit, folder)
-        if status is None:
-            return Account(kind, reason=f"stopped at the time limit of {time_limit:.3g} s")
+        options = [*options, "-log_view", f":{folder / 'log'}", "-memory_view"]
+        for number, prefix in enumerate(program.prefixes):
+            options += [f"-{prefix}{kind}_converged_reason", f":{folder}/reasons{number}::append"]
+            options += [f"-{prefix}{kind}_view", f":{folder}/view{number}"]
+            options += [f"-{prefix}{kind}_monitor", f":{folder}/history{number}"] * history
+        watch = _Stopwatch([folder / f"history{number}" for number in numbers if history])
+        arguments, options = (options, []) if program.reads_arguments else ([], options)
+        ending = launch([*program.command, *arguments], options, ranks, time_limit, folder, watch)
+        if ending.status is None:
+            return Account(reason=_late(time_limit))
+        reasons = "".join(_read(folder / f"reasons{number}") for number in numbers)
+        endings = re.findall(r"due to (\w+)(?: iterations (\d+))?", reasons)
         log = _read(folder / "log")
-        kind = kind or ("snes" if _event(log, "SNESSolve")[0] else "ksp")
-        endings = re.findall(r"due to (\w+)(?: iterations (\d+))?", _read(folder / kind))
         if not endings or not log:
-            return Account(kind, reason=_cause(status, kind, _read(folder / "errors")))
+            silent = f"the program ran no {kind.upper()} that reads its options"
+            errors = _read(folder / "errors")
+            return Account(reason=_cause(ending.status, errors) if ending.status else silent)
         printed, _, memory = _read(folder / "output").rpartition("Summary of Memory Usage")
-        peak = re.search(r"process memory: +total (\S+)", memory)
-        norms = re.findall(r"norm (\S+)", _read(folder / "history"))
+        views = (re.search(r"type: (\w+)", _read(folder / f"view{number}")) for number in numbers)
+        types = {view[1] for view in views if view}
 
-    failures = [reason for reason, _ in endings if not reason.startswith("CONVERGED")]
-    # One name for it, whichever kind of solver and version of PETSc.
-    failures = [reason.replace("DIVERGED_ITS", "DIVERGED_MAX_IT") for reason in failures]
-    return Account(
-        kind,
-        converged=not failures and status == 0,
-        reason=failures[0] if failures else f"exit status {status}" if status else endings[-1][0],
+    peak = re.search(r"process memory: +total (\S+)", memory)
+    return replace(
+        _verdict([reason for reason, _ in endings], ending.status),
         iterations=sum(int(iterations or 0) for _, iterations in endings),
         evaluations=_event(log, "SNESFunctionEval" if kind == "snes" else "MatMult")[0],
         jacobians=_event(log, "SNESJacobianEval")[0],
         seconds=_event(log, f"{kind.upper()}Solve")[1],
         peak_bytes=int(float(peak[1])) if peak else 0,
+        largest_process_bytes=ending.peak_bytes,
         last_line=printed.strip().rpartition("\n")[2],
-        history=[float(norm) for norm in norms],
+        history=watch.history(),
+        types=types,
     )
 
 
-def _cause(status: int, kind: str, errors: str) -> str:
-    if status == 0:
-        return f"the program ran no {kind.upper()} that reads unprefixed options"
+def _verdict(reasons: Sequence[str], status: int) -> Account:
+    failures = [reason for reason in reasons if not reason.startswith("CONVERGED")]
+    if not failures:
+        return Account(not status, f"exit status {status}" if status else reasons[-1])
+    # One name for it, whichever kind of solver and version of PETSc.
+    reason = failures[0].replace("DIVERGED_ITS", "DIVERGED_MAX_IT")
+    return Account(
+        False, reason + f" in {len(failures)} of {len(reasons)} solves" * (len(reasons) > 1)
+    )
+
+
+def _late(time_limit: float) -> str:
+    return f"stopped at the time limit of {time_limit:.3g} s"
+
+
+def _cause(status: int, errors: str) -> str:
     lines = re.findall(r"(?:^\w+Error|PETSC ERROR|error): *([A-Za-z].*)", errors, re.MULTILINE)
     return f"exit status {status}" + (f": {lines[0].strip()}" if lines else "")

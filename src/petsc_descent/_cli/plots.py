@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -36,19 +37,28 @@ def _draw_solution(axes: Any, solution: Any) -> None:
     axes.figure.colorbar(shading)
 
 
-def draw(path: Path, histories: Mapping[str, Sequence[float]], solution: Any = None) -> None:
-    panels = 1 if solution is None else 2
-    figure = require("matplotlib.figure", "plot").Figure((6 * panels, 4.8), layout="constrained")
-    *others, convergence = figure.subplots(1, panels, squeeze=False).flat
-    for axes in others:
-        _draw_solution(axes, solution)
-    for index, (label, norms) in enumerate(histories.items()):
-        convergence.semilogy(
-            np.arange(1, len(norms) + 1), norms, ("-", "--")[index > 9], label=label
-        )
-    convergence.set(xlabel="iteration + 1", ylabel="residual norm", title="convergence")
-    if len(histories) > 1:
-        convergence.set_xscale("log")
-    convergence.legend(fontsize=8)
+@contextmanager
+def _panels(path: Path, count: int) -> Iterator[Any]:
+    figure = require("matplotlib.figure", "plot").Figure((6 * count, 4.8), layout="constrained")
+    yield figure.subplots(1, count, squeeze=False)[0]
     with atomically(path) as draft:
         figure.savefig(draft, dpi=120)
+
+
+def draw(path: Path, method: str, norms: Sequence[float], solution: Any) -> None:
+    with _panels(path, 2) as (picture, convergence):
+        _draw_solution(picture, solution)
+        convergence.semilogy(norms, label=method)
+        convergence.set(xlabel="iteration", ylabel="residual norm", title="convergence")
+        convergence.legend()
+
+
+def draw_race(path: Path, histories: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+    """Against time, since an iteration is a different amount of work in each method."""
+    with _panels(path, 1) as (axes,):
+        for index, (label, history) in enumerate(histories.items()):
+            axes.semilogy(*np.reshape(history, (-1, 2)).T, ("-", "--")[index > 9], label=label)
+        ends = [history[-1][0] for history in histories.values() if history]
+        axes.set_xscale("symlog", linthresh=max(min(ends, default=0), 1e-3))
+        axes.set(xlabel="seconds", ylabel="residual norm", title="convergence", xlim=0)
+        axes.legend(fontsize=7)

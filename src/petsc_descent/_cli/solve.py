@@ -40,7 +40,7 @@ def run(request: argparse.Namespace) -> int:
         case.write(request.output, result.solution)
     if request.plot:
         picture = case.picture(result.solution)
-        on_first_rank(plots.draw, request.plot, {result.method: history}, picture)
+        on_first_rank(plots.draw, request.plot, result.method, history, picture)
     facts = _facts(case, result)
     _warn_of_unused_options()
     say(json.dumps(_without_nan(facts)) if request.json else _summary(facts, result.advice))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import atexit
+import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -22,6 +24,27 @@ def _detach_all() -> None:
     while _attached and not PETSc.Sys.isFinalized():
         handle = next(iter(_attached))
         calls.detach_from_python(_attached.pop(handle), handle)
+
+
+def is_ours(solver: PETSc.KSP | PETSc.SNES) -> bool:
+    return solver.handle in _attached
+
+
+def _said_aloud(call: Callable[..., None]) -> Callable[..., None]:
+    """A compiled program gets only an error code from PETSc, so the message is printed here."""
+    if sys.orig_argv:
+        return call
+
+    @functools.wraps(call)
+    def said(self: Context, solver: PETSc.KSP | PETSc.SNES, *arguments: Any) -> None:
+        try:
+            call(self, solver, *arguments)
+        except ValueError as error:
+            # Every rank, since the first to fail may end the others.
+            print(f"petsc-descent: error: {error}", file=sys.stderr, flush=True)
+            raise
+
+    return said
 
 
 class Context:
@@ -45,6 +68,7 @@ class Context:
     def _driver(self, solver: PETSc.KSP | PETSc.SNES) -> Any:
         return self._drivers[solver.handle]
 
+    @_said_aloud
     def create(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         kind = "KSP" if isinstance(solver, PETSc.KSP) else "SNES"
         _attached[solver.handle] = kind
@@ -56,9 +80,11 @@ class Context:
         if driver := self._drivers.pop(solver.handle, None):
             driver.reset()
 
+    @_said_aloud
     def setFromOptions(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).read_options(solver)
 
+    @_said_aloud
     def setUp(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).set_up(solver)
 
@@ -69,9 +95,11 @@ class Context:
     def view(self, solver: PETSc.KSP | PETSc.SNES, viewer: PETSc.Viewer) -> None:
         self._driver(solver).view(viewer)
 
+    @_said_aloud
     def solve(self, solver: PETSc.KSP | PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         self._driver(solver).solve(solver, b, x)
 
+    @_said_aloud
     def solveTranspose(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         self._driver(ksp).solve(ksp, b, x, transpose=True)
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import traceback
+import functools
 from collections.abc import Callable
 
 from .._petsc import PETSc, calls, hidden
 from .._system import Point
 
 _HOOK = ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
-_USER_ERROR = 83  # PETSC_ERR_USER
 
 
 def renew_jacobian(handle: int, answer: Point, left_as: tuple[int, int]) -> None:
@@ -38,7 +37,7 @@ class LaterSolves:
     """Runs an action before the next solve of a KSP, and leaves the program's own hook in place."""
 
     def __init__(self) -> None:
-        self._callback = _HOOK(self._before_solve)
+        self._callback = _HOOK(functools.partial(calls.as_status, self._before_solve))
         self._address = ctypes.cast(self._callback, ctypes.c_void_p).value
         self._ksp: PETSc.KSP | None = None
         self._programs: hidden.PreSolve = (None, None)
@@ -70,10 +69,6 @@ class LaterSolves:
     def _before_solve(self, ksp: int, b: int, x: int, _: int) -> int:
         action, self._action = self._action, None
         function, context = self._programs
-        try:
-            if action is not None:
-                action()
-            return _HOOK(function)(ksp, b, x, context) if function else 0
-        except BaseException:  # ctypes would report success
-            traceback.print_exc()
-            return _USER_ERROR
+        if action is not None:
+            action()
+        return _HOOK(function)(ksp, b, x, context) if function else 0

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from .context import Context
+from .context import is_ours
 from .driver import Driver
 
 
 def driver_of(solver: Any) -> Driver | None:
-    context = solver.getPythonContext() if solver.getType() == "python" else None
-    return context._driver(solver) if isinstance(context, Context) else None
+    return solver.getPythonContext()._driver(solver) if is_ours(solver) else None
 
 
 def reason_name(solver: Any) -> str:

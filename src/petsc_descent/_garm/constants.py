@@ -18,6 +18,13 @@ WORTH_STOPPING_SHORT = 30.0
 #: The gain of the round that only measures the error for -snes_stol.
 MEASURING_GAIN = 0.3
 
+#: The share of the residual's digits that the error must have too. Ill conditioning takes the rest.
+SHARE_OF_DIGITS = 0.75
+#: A shortfall beyond this shows a residual norm that is no guide: the program's KSP takes over.
+BLIND_NORM = 1e2
+#: Over a fall of the residual by less than this, its make-up does not change much.
+SIMILAR_RESIDUAL = 1e3
+
 # --- How far a linear solve goes
 
 #: The misfit assumed before any is known.

@@ -9,7 +9,7 @@ import numpy as np
 from .._jacobian import Jacobian
 from .._petsc import PETSc, calls
 from .._system import System
-from .constants import STAGNATION
+from .constants import SIMILAR_RESIDUAL, STAGNATION
 
 
 class Directions:
@@ -22,10 +22,7 @@ class Directions:
         self._c: list[PETSc.Vec] = []
         self._triangle = np.zeros((depth, depth), PETSc.ScalarType)
         self._shares = np.zeros(depth, PETSc.ScalarType)
-        self._stagnates = False
-
-    def __len__(self) -> int:
-        return len(self._z)
+        self._stagnates, self._last_input = False, 0.0
 
     @property
     def is_full(self) -> bool:
@@ -56,6 +53,7 @@ class Directions:
         z, c = self._vectors[2 * count : 2 * count + 2]
         # The residual is the better start, unless it has hardly changed (Jiránek and Rozložník).
         self._jacobian.precondition(self._c[-1] if self._stagnates else residual, z)
+        self._last_input = 0.0 if self._stagnates else norm
         if self._jacobian.operations.is_matrix_free and system.norm(z) == math.inf:
             return math.inf
         self._jacobian.multiply(z, c)
@@ -76,6 +74,12 @@ class Directions:
         new_norm = system.norm(residual)
         self._stagnates = new_norm > STAGNATION * norm
         return new_norm
+
+    def preconditioned_norm(self, norm: float) -> float | None:
+        """‖M⁻¹f‖ from ‖f‖, if M was last applied to a residual not much larger."""
+        if not (self._z and norm * SIMILAR_RESIDUAL > self._last_input > 0):
+            return None
+        return self._system.norm(self._z[-1]) * norm / self._last_input
 
     def add_solution(self, out: PETSc.Vec) -> None:
         """out += the d whose Jd has been taken from the residual."""

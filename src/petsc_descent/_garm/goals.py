@@ -16,7 +16,7 @@ class Goals:
         self._tolerances, self._first_norm = tolerances, first_norm
         # The largest ‖step‖/‖f‖ so far: a lower bound on ‖J⁻¹‖.
         self._error_for_residual = 0.0
-        self._has_measured = False
+        self._has_measured = self._has_asked = False
         self.begin_round(0, first_norm, 0.0, 0.0)
 
     @property
@@ -53,6 +53,23 @@ class Goals:
             return 0.0
         norm = self._tolerances.stol * self.size / self._error_for_residual
         return min(norm, c.TRUSTED_FALL * self._first_norm)
+
+    def asks_for_accuracy(self, norm: float) -> bool:
+        """Once, when the residual first passes the program's test."""
+        target = self._tolerances.target(self._first_norm)
+        is_due = 0 < norm <= target < self._first_norm and not self._has_asked
+        self._has_asked |= is_due
+        return is_due and self._step_at_rounding < 0
+
+    def shortfall(self, error: float, size: float) -> float:
+        """Newton's method passes the test with digits to spare. Its programs rely on them where
+        some equations, such as those of a penalty, outweigh the rest.
+        """
+        fall = self._tolerances.target(self._first_norm) / self._first_norm
+        return error / (fall**c.SHARE_OF_DIGITS * size) if size else 0.0
+
+    def tighten(self, norm: float) -> None:
+        self.solve, self._round = norm, 0.0
 
     def note_step(self, length: float, before: float) -> None:
         self._path += length

@@ -98,6 +98,13 @@ class LinearSolver:
             account.charge(count, norm / start, jacobian.pc_is_current)
         return norm
 
+    def error_of(self, at: Point, spare: PETSc.Vec) -> float:
+        """‖M⁻¹f‖, which does not depend on the scale of each equation."""
+        if (error := self._directions.preconditioned_norm(at.norm)) is not None:
+            return error
+        self._jacobian.precondition(at.f, spare)
+        return self._system.norm(spare)
+
     def _restart(self, d: PETSc.Vec) -> None:
         self._directions.add_solution(d)
         self._directions.clear()

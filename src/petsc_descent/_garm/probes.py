@@ -31,10 +31,10 @@ def defect(system: System, jacobian: Jacobian, start: Point, end: Point, spare: 
     return error if c.APPROXIMATE < error < math.inf else 0.0
 
 
-def _rises(
+def _profile(
     system: System, start: Point, end: Point, spare: Point, shares: Sequence[float]
 ) -> np.ndarray:
-    """Of f as seen along the segment between two points, from each sample to the next."""
+    """f as seen along the segment between two points, at its ends and at these shares of it."""
 
     def along(f: PETSc.Vec) -> float:
         spare.u.waxpy(-1, start.u, end.u)
@@ -45,18 +45,19 @@ def _rises(
         start.u.copy(spare.u).axpby(share, 1 - share, end.u)
         system.residual(spare.u, spare.f)
         values.append(along(spare.f))
-    return np.diff([*values, along(end.f)])
+    return np.array([*values, along(end.f)])
 
 
 def crosses_fold(system: System, start: Point, end: Point, spare: Point) -> bool:
     """Whether f turns back between two points. It does on the way from a good guess to any root
     but the one that Newton's method finds.
     """
-    rises = _rises(system, start, end, spare, c.SAMPLES_OF_A_SEGMENT)
+    rises = np.diff(_profile(system, start, end, spare, c.SAMPLES_OF_A_SEGMENT))
     return not ((rises > 0).all() or (rises < 0).all())
 
 
-def is_nearly_straight(system: System, start: Point, end: Point, spare: Point) -> bool:
-    """The stricter question that one sample can answer."""
-    first, second = _rises(system, start, end, spare, [0.5])
-    return bool(abs(first - second) <= c.MOST_BEND * abs(first + second))
+def heads_for_root(system: System, start: Point, end: Point, spare: Point) -> bool:
+    """The stricter question that one sample can answer: whether f falls, and nearly straight."""
+    first, middle, last = _profile(system, start, end, spare, [0.5])
+    is_straight = abs(first - 2 * middle + last) <= c.MOST_BEND * abs(last - first)
+    return bool(is_straight and abs(last) < abs(first))

@@ -58,7 +58,7 @@ class _Solve:
         stepper, goals = self._stepper, self._stepper.goals
         self._begin_round()
         is_first_step, has_renewed = True, False
-        while not goals.ends_round(stepper.now.norm, is_first_step):
+        while not (goals.ends_round(stepper.now.norm, is_first_step) and self._is_accurate()):
             if self._excursion is not None:
                 if not self._excursion.advance(goals.of_excursion(stepper.now.norm)):
                     self._excursion, stepper.was_refused = None, True
@@ -74,11 +74,25 @@ class _Solve:
                 self._excursion = excursion.Excursion(self._system, stepper, self._depth)
                 self._may_leave = False
             is_first_step, has_renewed = False, has_renewed or fresh
-            if stepper.is_checked:
+            if stepper.is_checked and self._is_accurate():
                 break
         self.rounds += 1
         stepper.now.error = goals.error(stepper.now.norm)
         return stepper.now
+
+    def _is_accurate(self) -> bool:
+        system, stepper, goals = self._system, self._stepper, self._stepper.goals
+        now = stepper.now
+        # An excursion has minimised ‖M⁻¹f‖ all along.
+        if self._excursion is not None or not goals.asks_for_accuracy(now.norm):
+            return True
+        error = stepper.linear.error_of(now, stepper.spare.u)
+        shortfall = goals.shortfall(error, max(goals.size, system.norm(now.u)))
+        if shortfall > c.BLIND_NORM or (shortfall > 1 and stepper.is_checked):
+            raise Trouble
+        if shortfall > 1:
+            goals.tighten(now.norm / shortfall)
+        return not shortfall > 1
 
     def _begin_round(self) -> None:
         system, jacobian, stepper = self._system, self._jacobian, self._stepper

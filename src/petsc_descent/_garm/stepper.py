@@ -46,7 +46,7 @@ class Stepper:
         """Of a move to `new` that rests on earlier solves alone."""
         if self._has_renewed or self._memory.past.vouches_for(length, self.goals.size):
             return True
-        return probes.is_nearly_straight(self._system, self.now, self.new, self.spare)
+        return probes.heads_for_root(self._system, self.now, self.new, self.spare)
 
     def renew(self) -> None:
         jacobian, memory = self._jacobian, self._memory

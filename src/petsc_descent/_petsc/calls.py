@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Sequence
+import traceback
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,15 @@ def call(function: str, *arguments: Any) -> None:
     code = getattr(library(), function)(*converted)
     if code:
         raise PETSc.Error(code)
+
+
+def as_status(function: Callable[..., int | None], *arguments: Any) -> int:
+    """For a callback from C, where ctypes would swallow an exception and report success."""
+    try:
+        return function(*arguments) or 0
+    except BaseException:
+        traceback.print_exc()
+        return 83  # PETSC_ERR_USER
 
 
 def get(function: str, owner: Any, kind: Any) -> Any:
@@ -120,9 +130,13 @@ def unused_options() -> list[str]:
 
 def allow_every_norm(ksp: PETSc.KSP) -> None:
     """A Python KSP refuses the natural norm, and the norm `none` that multigrid sets."""
-    for norm in (PETSc.KSP.NormType.NONE, PETSc.KSP.NormType.NATURAL):
-        call("KSPSetSupportedNorm", ksp, norm, PETSc.PC.Side.LEFT, integer()(2))
-        call("KSPSetSupportedNorm", ksp, norm, PETSc.PC.Side.RIGHT, integer()(1))
+    norms, left, right = PETSc.KSP.NormType, PETSc.PC.Side.LEFT, PETSc.PC.Side.RIGHT
+    # The left side leads for each norm, so that the right one is only ever the user's own choice.
+    priorities = [(norms.PRECONDITIONED, left, 5), (norms.UNPRECONDITIONED, left, 4)]
+    for norm in (norms.NONE, norms.NATURAL):
+        priorities += [(norm, left, 2), (norm, right, 1)]
+    for norm, side, priority in priorities:
+        call("KSPSetSupportedNorm", ksp, norm, side, integer()(priority))
 
 
 def has_failed(pc: PETSc.PC) -> bool:
