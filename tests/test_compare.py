@@ -58,6 +58,42 @@ def test_a_crash_or_a_time_limit_does_not_stop_the_rest(tmp_path):
     assert "CONVERGED" in results["as"]
 
 
+PREFIXED = """
+import sys
+from mpi4py import MPI
+from petsc4py import PETSc
+assert len(sys.argv) == 2, "no argument but its own"
+assert "OMPI_MCA_mpi_warn_on_fork" in __import__("os").environ
+def residual(snes, u, out):
+    out.array[:] = u.array_r**3 + u.array_r - 2
+snes, u = PETSc.SNES().create(), PETSc.Vec().createMPI(8)
+snes.setOptionsPrefix("flow_")
+snes.setFunction(residual, u.duplicate())
+snes.setUseMF(True)
+PETSc.Options().insertString(sys.argv[1])
+snes.setFromOptions()
+snes.solve(None, u)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_prefixed_solver_in_a_program_with_arguments_of_its_own(ranks, tmp_path):
+    pytest.importorskip("matplotlib")
+    words = "compare", "--methods", "garm", "--plot", tmp_path / "race.svg", "--"
+    program = sys.executable, "-c", PREFIXED, "-flow_snes_rtol 1e-9"
+    done = command(*words, *program, ranks=ranks, env={"OMPI_MCA_mpi_warn_on_fork": "0"})
+    assert done.returncode == 0, done.stderr
+    assert [row[-3] for row in _rows(done)] == ["yes", "yes"]
+    assert "seconds" in (tmp_path / "race.svg").read_text()
+
+
+def test_says_so_where_the_program_overrides_the_type():
+    program = sys.executable, "-c", PREFIXED, "-flow_snes_type newtonls"
+    words = "compare", "--methods", "garm", "--", *program
+    done = command(*words, env={"OMPI_MCA_mpi_warn_on_fork": "0"})
+    assert "the program itself chooses newtonls" in done.stdout
+
+
 def test_a_program_without_a_solver_is_bad_input():
     done = command("compare", "--", "true")
     assert (done.returncode, done.stderr.count("true, run as it is")) == (2, 1)

@@ -1,6 +1,7 @@
 """PETSc's own tutorials, unmodified, give the native solver's answer with ours."""
 
 import os
+import re
 import sys
 
 import numpy as np
@@ -44,7 +45,7 @@ def test_same_answer_as_the_native_solver(build, tutorial, arguments, kind, name
     answers = []
     for run, extra in (
         (launch, []),
-        (lambda *w, **s: command("exec", *w, **s), _words(name, kind)),
+        (lambda *w, **s: command("exec", *w, **s), [f"-{kind}_type", name.lower()]),
     ):
         done = run(*words, *extra, ranks=ranks, cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -59,6 +60,23 @@ def test_the_plain_python_option(build):
     words = ["-python", sys.executable, *_words("BBM", "ksp"), "-ksp_view"]
     done = launch(build("ksp/ksp/ex2.c"), *words, env={"PYTHONPATH": os.pathsep.join(sys.path)})
     assert (done.returncode, done.stdout.count("petsc_descent.BBM")) == (0, 1)
+
+
+def test_help_lists_the_type_names_and_a_refusal_says_why(build):
+    done = command("exec", build("snes/ex5.c"), "-help")
+    assert re.search(r"-snes_type .* garm", done.stdout)
+    assert re.search(r"-ksp_type .* a2dm", done.stdout)
+    done = command("exec", build("snes/ex9.c"), "-snes_type", "garm")
+    assert done.returncode != 0
+    assert "GARM does not support variable bounds" in done.stderr
+
+
+def test_a_program_that_is_not_position_independent(build, tmp_path):
+    """The addresses of PETSc's functions then differ between the program and the library."""
+    program = tutorials.build("ts/ex13.c", tmp_path, ["-no-pie", "-fno-pie"])
+    words = *HEAT.split(), "-snes_type", "garm", "-snes_converged_reason"
+    done = command("exec", program, *words)
+    assert (done.returncode, done.stdout.count("solve converged")) == (0, 4)
 
 
 def test_exec_passes_on_arguments_options_and_status():

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from methods import NONSYMMETRIC, as_options, every_ksp, every_ksp_with_a_pc, new, our_ksp, put
+from methods import (
+    NONSYMMETRIC,
+    as_options,
+    every_ksp,
+    every_ksp_with_a_pc,
+    every_snes,
+    new,
+    our_ksp,
+    put,
+)
 from support import (
     IS_COMPLEX,
     WORLD,
@@ -299,3 +308,44 @@ def test_an_exception_in_a_monitor_leaves_the_solver_usable(name):
         solve_ksp(ksp, B)
     ksp.monitorCancel()
     _assert_solves(ksp)
+
+
+@every_ksp
+@pytest.mark.skipif(PETSc.Sys.getVersion() < (3, 20), reason="-ksp_min_it came with PETSc 3.20")
+def test_minimum_iterations(name, options):
+    ksp = _ksp(name, rtol=0.9)
+    options["ksp_min_it"] = 5
+    ksp.setFromOptions()
+    solve_ksp(ksp, B)
+    assert (ksp.getConvergedReason() > 0, ksp.getIterationNumber()) == (True, 5)
+
+
+@every_ksp
+def test_the_side_of_the_preconditioner_stays_free_for_the_next_type(name):
+    ksp = _ksp(name)
+    _assert_solves(ksp)
+    for native in ("cg", "fgmres"):  # one has only the left side, and one only the right
+        ksp.setType(native)
+        _assert_solves(ksp)
+
+
+@every_snes
+def test_a_snes_leaves_the_side_of_its_ksp_free(name):
+    snes = make_snes(new(name), lambda u: (A @ u - B) / 6, N, lambda u: A / 6, "jacobi")
+    solve_snes(snes, 0 * B)
+    ksp = snes.getKSP()
+    ksp.setOperators(matrix(A))
+    ksp.setType("fgmres")
+    ksp.setTolerances(rtol=1e-10)
+    _assert_solves(ksp)
+
+
+@every_ksp
+def test_nested_matrix_and_vectors(name):
+    halves = slice(0, N // 2), slice(N // 2, N)
+    nest = PETSc.Mat().createNest([[matrix(A[i, j] / 6) for j in halves] for i in halves])
+    b, x = (PETSc.Vec().createNest([vector(v[i]) for i in halves]) for v in (B / 6, 0 * B))
+    ksp = _ksp(name, nest, "none")
+    ksp.solve(b, x)
+    assert ksp.getConvergedReason() > 0
+    np.testing.assert_allclose(np.concatenate([*map(gathered, x.getNestSubVecs())]), X, atol=1e-7)

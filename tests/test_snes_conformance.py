@@ -1,10 +1,15 @@
 """Every nonlinear method behaves as a native SNES does."""
 
+import ctypes
+import itertools
+
 import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from methods import as_options, every_snes, new, our_snes, put
+from conduction import Rod
+from methods import OUR_SNES, as_options, every_snes, new, our_snes, put
+from petsc_descent._petsc import calls
 from support import (
     WORLD,
     SNESReason,
@@ -390,3 +395,163 @@ def test_inside_ts_a_failed_step_is_retried(name, options):
     ts, u = run(name, fails=True)
     assert (ts.getSNESFailures(), ts.getStepNumber()) == (1, 4)
     np.testing.assert_allclose(u, run("nrichardson", fails=False)[1], atol=1e-7)
+
+
+with_newton = pytest.mark.parametrize("name", [*OUR_SNES, "newtonls"])
+either_way = pytest.mark.parametrize("pc", ["none", "bjacobi"])
+
+
+@with_newton
+@either_way
+def test_error_if_not_converged_raises_only_on_failure(name, pc):
+    snes = _snes(name, jacobian=jacobian, pc=pc)
+    snes.setErrorIfNotConverged(True)
+    _assert_solves(snes)
+    snes.max_it = 1
+    with pytest.raises(PETSc.Error):
+        solve_snes(snes, ZERO + 3)
+    assert snes.getErrorIfNotConverged()
+
+
+@with_newton
+@pytest.mark.parametrize("pc", ["none", "jacobi"])
+def test_a_custom_test_on_the_step_passes_only_near_the_root(name, pc):
+    rod = Rod(name, f"-pc_type {pc}", n=10, load=1e3)
+
+    def test(snes, iteration, norms):
+        size, step, _ = norms
+        return SNESReason.CONVERGED_SNORM_RELATIVE * (iteration > 0 and step < 1e-3 * max(size, 1))
+
+    rod.snes.setConvergenceTest(test)
+    assert rod.solve() > 0
+    assert rod.error() < 1e-3
+
+
+@with_newton
+def test_a_start_at_the_level_of_rounding_converges_by_the_step(name):
+    snes = _snes(name, jacobian=jacobian)
+    root = _assert_solves(make_snes("newtonls", function, N, jacobian, rtol=1e-15, stol=1e-14))
+    np.testing.assert_allclose(_assert_solves(snes, root), root, atol=1e-12)
+
+
+@with_newton
+@either_way
+def test_solution_update_is_the_last_step(name, pc):
+    snes, seen = _snes(name, jacobian=jacobian, pc=pc), []
+    snes.setMonitor(lambda s, *_: seen.append([*map(gathered, (s.vec_sol, s.vec_upd))]))
+    _assert_solves(snes)
+    for (before, _), (after, update) in itertools.pairwise(seen):
+        np.testing.assert_allclose(update, before - after, atol=1e-14)
+
+
+@with_newton
+@either_way
+def test_a_forced_iteration_at_an_exact_root(name, pc, options):
+    snes = _snes(name, lambda u: function(u) + B, jacobian=jacobian, pc=pc)
+    put(options, {"snes_force_iteration": True, "snes_linesearch_type": "basic"})
+    snes.setFromOptions()
+    assert not solve_snes(snes, ZERO).any()
+    assert (snes.getConvergedReason(), snes.its) == (SNESReason.CONVERGED_FNORM_ABS, 1)
+
+
+@with_newton
+def test_a_domain_error_has_its_own_reason(name):
+    def outside(u):
+        if WORLD.rank == WORLD.size - 1:
+            calls.call("SNESSetFunctionDomainError", snes)
+        return function(u)
+
+    snes = _snes(name, outside, jacobian=jacobian, pc="jacobi")
+    solve_snes(snes, ZERO)
+    assert snes.getConvergedReason() == SNESReason.DIVERGED_FUNCTION_DOMAIN
+
+
+@with_newton
+@either_way
+def test_the_pre_check_limits_every_step(name, pc):
+    snes, seen = _snes(name, jacobian=jacobian, pc=pc), []
+
+    def limit(x, step):
+        size = step.norm(PETSc.NormType.INFINITY)
+        step.scale(min(1, 0.1 / size))
+        return size > 0.1
+
+    snes.setLineSearchPreCheck(limit)
+    snes.setMonitor(lambda s, *_: seen.append(gathered(s.vec_sol)))
+    _assert_solves(snes)
+    assert abs(np.diff(seen, axis=0)).max() == pytest.approx(0.1)
+
+
+@with_newton
+@either_way
+def test_the_post_check_limits_every_step(name, pc):
+    snes, seen = _snes(name, jacobian=jacobian, pc=pc), []
+
+    @ctypes.PYFUNCTYPE(
+        ctypes.c_int, *[ctypes.c_void_p] * 5, ctypes.POINTER(ctypes.c_bool), ctypes.c_void_p
+    )
+    def clip(search, x, step, trial, new_step, new_trial, context):
+        x, trial = gathered(calls.from_handle("Vec", x)), calls.from_handle("Vec", trial)
+        change = gathered(trial) - x
+        vector(x + change * min(1, 0.1 / abs(change).max())).copy(trial)
+        new_trial[0] = True
+        return 0
+
+    search = ctypes.c_void_p(calls.get("SNESGetLineSearch", snes, ctypes.c_void_p))
+    calls.call("SNESLineSearchSetPostCheck", search, clip, None)
+    snes.setMonitor(lambda s, *_: seen.append(gathered(s.vec_sol)))
+    _assert_solves(snes)
+    assert abs(np.diff(seen, axis=0)).max() == pytest.approx(0.1)
+
+
+@with_newton
+def test_the_residual_comes_just_before_each_jacobian(name):
+    rod = Rod(name, "-pc_type jacobi -snes_lag_jacobian 2", n=10)
+    assert rod.solve() > 0
+    assert rod.count("J") > 1
+    for (before, at), (kind, u) in itertools.pairwise(rod.calls):
+        assert kind == "F" or (before == "F" and np.array_equal(at, u))
+
+
+@with_newton
+def test_a_lag_that_is_set_during_the_solve(name):
+    built_at = []
+    snes = _snes(
+        name, jacobian=lambda u: built_at.append(snes.its) or jacobian(u), pc="jacobi", rtol=1e-10
+    )
+    root = _assert_solves(_snes("newtonls", jacobian=jacobian))
+
+    def lag(snes, iteration, _):
+        if iteration in (0, 1):
+            calls.call("SNESSetLagJacobian", snes, calls.integer()(-2))
+
+    snes.setMonitor(lag)
+    _assert_solves(snes, root + 0.1)
+    assert built_at == [0, 1]
+
+
+@our_snes
+def test_monitor_and_test_come_in_petscs_order(name):
+    def order(method):
+        snes, seen = _snes(method, jacobian=jacobian), []
+        snes.setMonitor(lambda _, iteration, norm: seen.append(("monitor", iteration)))
+        snes.setConvergenceTest(lambda _, its, norms: seen.append(("test", its)) or 2 * (its == 2))
+        solve_snes(snes, ZERO)
+        return seen
+
+    assert order(name) == order("newtonls")
+
+
+@with_newton
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "-pc_type jacobi -ksp_diagonal_scale -ksp_diagonal_scale_fix -snes_lag_preconditioner 2",
+        "-snes_mf_operator -ksp_type fgmres -pc_type ksp -pc_use_amat -ksp_pc_type jacobi",
+    ],
+    ids=["scaled", "matrix-free inside the PC"],
+)
+def test_what_the_ksp_does_around_its_preconditioner(name, settings):
+    rod = Rod(name, settings, n=10, load=5.0)
+    assert rod.solve() > 0
+    assert rod.error() < 1e-6

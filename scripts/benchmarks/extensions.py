@@ -9,8 +9,8 @@ VARIANTS = {
     "ARDM, ILU": f"{_ARDM} -pc_type ilu",
     "with C = M + αJ": f"{_ARDM} -pc_type ilu -snes_ardm_damping jacobian",
     "ARDM, inner GMRES": f"{_ARDM} {_INNER}",
-    "GARM, ILU": f"{GARM} -pc_type ilu",
-    "GARM, inner GMRES": f"{GARM} {_INNER}",
+    "GARM's steps, ILU": f"{GARM} -snes_garm_count steps -pc_type ilu",
+    "GARM's steps, inner GMRES": f"{GARM} -snes_garm_count steps {_INNER}",
 }
 
 

@@ -38,6 +38,11 @@ TUNED_ON = {
         "ts/ex26", f"-da_refine 4 {_CAVITY} -ts_max_steps 12 -pc_type mg", True
     ),
     "Gray-Scott, ILU": Program(_GRAY_SCOTT, "-da_refine 1 -ts_max_steps 20", True),
+    "advection-reaction, LU": Program(
+        "ts/ex22",
+        "-da_grid_x 10000 -ts_max_time 0.02 -ts_exact_final_time matchstep -pc_type lu",
+        True,
+    ),
     "hyperelastic, MUMPS": Program(
         "dolfinx/hyperelastic", f"6 {_MUMPS} -snes_linesearch_type none", True
     ),
@@ -57,9 +62,7 @@ HELD_OUT = {
     ),
     "erosion, mg": Program("snes/ex46", "-da_refine 7 -pc_type mg"),
     "heat DAE, ILU": Program("ts/ex15", "-da_refine 4 -ts_max_steps 20", True),
-    "advection-reaction, LU": Program(
-        "ts/ex22", "-da_grid_x 10000 -ts_max_steps 60 -pc_type lu", True
-    ),
+    "heat in 1D, LU": Program("ts/ex17", "-da_grid_x 50000 -ts_max_steps 80 -pc_type lu", True),
     "Allen-Cahn, mg": Program("ts/ex29", "-da_refine 5 -ts_max_steps 20 -pc_type mg", True),
     "duct, MUMPS": Program("dolfinx/p_laplacian", f"96 {_MUMPS}"),
     "growing steps, GAMG": Program("dolfinx/allen_cahn", "128 -pc_type gamg", True),

@@ -4,6 +4,7 @@ import functools
 import re
 import shutil
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 
@@ -46,7 +47,7 @@ def prefix() -> Path:
     return Path(_pkg_config("--variable=prefix")[0])
 
 
-def build(name: str, folder: Path) -> Path:
+def build(name: str, folder: Path, extra: Sequence[str] = ()) -> Path:
     """Compile a tutorial such as snes/ex5.c, unless the folder already has it."""
     package, file = re.fullmatch(r"(ksp/ksp|\w+)/(.*)", name).groups()
     program = folder / Path(name.replace("/", "-")).stem
@@ -54,7 +55,18 @@ def build(name: str, folder: Path) -> Path:
         fortran = ["mpif90", "-ffree-line-length-none"]
         compiler = ["mpicc"] if file.endswith(".c") else fortran
         source = sources() / package / "tutorials" / file
-        flags = ["-O2", "-w", "-o", program, *_includes(), *_pkg_config("--libs"), "-lm", "-lblas"]
+        flags = [
+            *extra,
+            "-O2",
+            "-w",
+            "-o",
+            program,
+            *_includes(),
+            *_pkg_config("--libs"),
+            "-lm",
+            "-llapack",
+            "-lblas",
+        ]
         shared = re.findall(r'#include "(\w+)\.h"', source.read_text())
         parts = [part for name in shared if (part := source.with_name(f"{name}.c")).exists()]
         subprocess.run([*compiler, *{source, *parts}, *flags], cwd=folder, check=True)

@@ -147,6 +147,8 @@ class System(ABC):
     def __init__(self, x: PETSc.Vec, workspace: Workspace) -> None:
         workspace.prepare(x)
         self._x = x
+        # PETSc sums the split reductions of nested vectors twice over the ranks.
+        self._is_nested = x.getType() == "nest"
         self._workspace = workspace
         self.learnt = workspace.learnt
         #: Shown by -ksp_view and -snes_view.
@@ -256,13 +258,14 @@ class System(ABC):
         point.norm = math.sqrt(abs(square)) if square == square else math.inf
         return products
 
-    @staticmethod
-    def dots(*pairs: Pair) -> list[Any]:
+    def dots(self, *pairs: Pair) -> list[Any]:
         """aᴴb for each pair (a, b), in one reduction. A repeated pair is computed once."""
         if len(pairs) == 1:
             return [pairs[0][1].dot(pairs[0][0])]
         if len(pairs) == 2 and pairs[0][0] is pairs[1][0] and pairs[0][1] is pairs[1][1]:
             return [pairs[0][1].dot(pairs[0][0])] * 2
+        if self._is_nested:
+            return [b.dot(a) for a, b in pairs]
         distinct = {(id(a), id(b)): (a, b) for a, b in pairs}
         for a, b in distinct.values():
             b.dotBegin(a)
@@ -279,6 +282,10 @@ class System(ABC):
         """The 2-norm, with infinity for NaN so that comparisons with it are safe."""
         square = vector.dot(vector).real
         return math.sqrt(square) if square == square else math.inf
+
+    def norms(self, first: PETSc.Vec, second: PETSc.Vec) -> list[float]:
+        """Of two finite vectors, in one reduction."""
+        return [math.sqrt(square.real) for square in self.dots((first, first), (second, second))]
 
     def sum_over_ranks(self, value: float) -> float:
         if (comm := self._x.getComm()).size == 1:

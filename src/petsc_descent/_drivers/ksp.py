@@ -119,7 +119,7 @@ class KSPDriver(Driver):
         ksp.setInitialGuessNonzero(False)
         # Aᴴr falls below PETSc's default long before r reaches the noise.
         if self.method.noise_level and rtol == _DEFAULT_RTOL:
-            ksp.rtol = 1e-12
+            ksp.rtol = calls.scaled(1e-12)
         try:
             yield
         finally:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._petsc import PETSc
 from .._system import Breakdown, Failure, Pair, Point, System, Workspace
 from .shifted import ShiftedSolver
@@ -51,8 +53,10 @@ class LinearSystem(System):
     def _rescale(self, point: Point) -> None:
         """Keep products such as rᴴAr in range. A power of two changes no digit of the iterates."""
         largest = point.f.norm(PETSc.NormType.INFINITY)
-        if 0 < largest < 1e-20 or 1e20 < largest < math.inf:
-            self.unit = 2.0 ** max(-1000, min(1000, math.frexp(largest)[1]))
+        # Fourth powers of what lies within this range are far from overflow.
+        exponent, widest = math.frexp(largest)[1], np.finfo(PETSc.RealType).maxexp - 24
+        if abs(exponent) > widest / 15:
+            self.unit = 2.0 ** max(-widest, min(widest, exponent))
             self.b = self.b.copy(self.vector())
             if point.u is self._x:
                 point.u = self._x.copy(self.vector())

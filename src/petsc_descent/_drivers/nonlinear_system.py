@@ -56,6 +56,8 @@ class NonlinearSystem(System):
         self._follower = operator if follows_x else None
         self._null_space = None
         self._pc_is_built, self._next_pc_request = False, 0
+        #: Whether, at the last Jacobian, a lag told PETSc to keep the preconditioner.
+        self.lag_keeps_pc = False
         self._trial_step: PETSc.Vec | None = None
         self._last_evaluated: tuple[PETSc.Vec, int] | None = None
         #: True if a line search has just failed at the edge of the residual's domain.

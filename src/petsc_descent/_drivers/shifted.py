@@ -12,15 +12,22 @@ from .database import default_options
 Product = Callable[["PETSc.Vec", "PETSc.Vec"], None]
 # They pivot, which an indefinite matrix needs and PETSc's own sparse LU does not do.
 _PACKAGES = ("mumps", "superlu_dist")
-_ITERATIVE = {"ksp_type": "gmres", "ksp_rtol": 1e-10}
+
+
+def _iterative() -> dict[str, Any]:
+    return {"ksp_type": "gmres", "ksp_rtol": calls.scaled(1e-10)}
 
 
 class _Shifted:
     """I + γA as a shell matrix. `multiply` is set only during a solve."""
 
-    def __init__(self, gamma: float) -> None:
-        self._gamma = gamma
+    def __init__(self, gamma: float, like: PETSc.Vec) -> None:
+        self._gamma, self._like = gamma, like
         self.multiply: Product | None = None
+
+    def createVecs(self, _: PETSc.Mat) -> tuple[PETSc.Vec, PETSc.Vec]:
+        """Of the program's own kind, which may be nested."""
+        return self._like.duplicate(), self._like.duplicate()
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         assert self.multiply is not None
@@ -61,7 +68,7 @@ def _direct_options(matrix: PETSc.Mat) -> dict[str, Any]:
         if PETSc.Sys.hasExternalPackage(package):
             return lu | {"pc_factor_mat_solver_type": package, "mat_mumps_icntl_14": 100}
     # Every rank factors a copy. Zero pivots are shifted, and GMRES mends the damage.
-    return _ITERATIVE | {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
+    return _iterative() | {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
 
 
 class ShiftedSolver:
@@ -91,7 +98,7 @@ class ShiftedSolver:
 
     def _build(self, outer: PETSc.KSP, gamma: float, like: PETSc.Vec, normal: bool) -> None:
         operator, approximation = outer.getOperators()
-        self._shell = _Shifted(gamma)
+        self._shell = _Shifted(gamma, self._own(like.duplicate()))
         if _has_entries(operator) and not normal:
             operator = approximation = self._own(_shifted_copy(operator, gamma))
             defaults = _direct_options(operator)
@@ -102,12 +109,14 @@ class ShiftedSolver:
             operator.setUp()
             if has_own_pc_matrix:
                 approximation = self._own(_shifted_copy(approximation, gamma))
-                defaults = _direct_options(approximation) | _ITERATIVE
+                defaults = _direct_options(approximation) | _iterative()
             else:
                 approximation = operator
-                defaults = _ITERATIVE | {"pc_type": "none"} | ({"ksp_type": "cg"} if normal else {})
+                defaults = (
+                    _iterative() | {"pc_type": "none"} | ({"ksp_type": "cg"} if normal else {})
+                )
         if self._options.get(f"{self._prefix}pc_type", "lu") not in ("lu", "cholesky"):
-            defaults = _ITERATIVE
+            defaults = _iterative()
 
         self.ksp = self._own(PETSc.KSP().create(outer.getComm()))
         self.ksp.incrementTabLevel(1, outer)

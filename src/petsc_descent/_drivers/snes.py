@@ -99,7 +99,8 @@ class SNESDriver(Driver):
         finally:
             system.release_pc()
         self._count(snes, system)
-        if reason < 0 and (self.advice or system.jacobian is not None):
+        # Some programs take a fixed number of iterations, and end each solve at their limit.
+        if reason < 0 and reason != PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
             self.workspace.forget()
         elif system.is_tested and system.has_formed_jacobian() and calls.lags(snes)[0] == 1:
             self._leave_ksp_ready(snes, system)

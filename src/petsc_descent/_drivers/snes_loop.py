@@ -54,7 +54,7 @@ class Loop:
             self._update.axpy(-1, point.u)
             size = step = 0.0
             if system.is_tested:
-                size, step = system.norm(point.u), system.norm(self._update)
+                size, step = system.norms(point.u, self._update)
                 self._scale = self._scale or size
                 step = self._step_norm.of(point, step, size)
             if system.jacobian is not None:

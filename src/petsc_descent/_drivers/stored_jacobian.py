@@ -121,7 +121,7 @@ class StoredJacobian(Jacobian):
             return
         before = PETSc.Log.getFlops()
         if not self.needs_own_ksp:  # whose solve does this, after what it does to the matrix
-            self._reuse_pc(False)
+            self._reuse_pc(self.is_lagged() and self._system.lag_keeps_pc)
             self._system.set_up_pc()
             self._reuse_pc(True)
         if stored.pc_version is None:

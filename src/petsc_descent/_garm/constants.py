@@ -1,4 +1,7 @@
-"""Every constant of GARM's heuristics, with its reason. docs/garm.md has their rules."""
+"""Every constant of GARM's heuristics, with its reason. docs/garm.md has their rules.
+
+Those that depend on rounding are given for double precision, and go through `calls.scaled`.
+"""
 
 # --- How far a round goes
 
@@ -22,6 +25,8 @@ MEASURING_GAIN = 0.3
 SHARE_OF_DIGITS = 0.75
 #: A shortfall beyond this shows a residual norm that is no guide: the program's KSP takes over.
 BLIND_NORM = 1e2
+#: An equation this much heavier than the typical one takes that many digits from the others.
+UNEVEN_ROWS = 1e3
 #: Over a fall of the residual by less than this, its make-up does not change much.
 SIMILAR_RESIDUAL = 1e3
 
@@ -45,6 +50,12 @@ WITHIN_REACH = 4.0
 CRAWL = 0.6
 #: GMRES is restarted if it should end within this many more cycles.
 CYCLES_WORTH_RESTARTING = 2
+#: PETSc's default limit on the steps of a linear solve.
+LONGEST_SOLVE = 10_000
+#: Factors that leave less than this are exact: not shifted, and not of another matrix.
+EXACT = 1e-8
+#: A new direction with no more than this outside the old ones is only rounding.
+DEPENDENT = 1e-10
 #: A Krylov step that leaves more of the residual than this has stagnated.
 STAGNATION = 0.9
 
@@ -74,7 +85,7 @@ WASTE_BEFORE_RENEWAL = 0.25
 #: Old factors lose about this many Krylov steps in a Jacobian's life, and Newton's exact path.
 STEPS_ON_OLD_FACTORS = 12.0
 #: GMRES speeds up, so its first steps foretell no more than this many times their number.
-FURTHEST_FORECAST = 3.0
+FURTHEST_FORECAST = 2.0
 #: Below this misfit a Jacobian is likely to serve for the rest of the solve.
 LASTING_MISFIT = 0.2
 #: The weight left to what earlier preconditioners did, at each rebuild.
@@ -105,6 +116,8 @@ MOST_BEND = 0.5
 
 # --- Rounding
 
+#: A relative step that is short enough to hide curvature, and long enough to stand above noise.
+LINEAR_STEP = 1e-4
 #: A tiny step with a misfit above this may have met the noise.
 NOISY_MISFIT = 0.3
 
@@ -147,7 +160,7 @@ LEAST_BUILD = 5.0
 #: an application add one more, since a factorization grows with the square of its rows.
 UNCOUNTED_BUILD, FLOPS_FOR_ONE_MORE = 6.0, 100.0
 #: Passes over a vector in a Krylov step and around a residual.
-KRYLOV_PASSES, STEP_PASSES = 10, 15
+KRYLOV_PASSES, STEP_PASSES = 10, 30
 #: Assumed of a matrix that has no entries to count.
 ENTRIES_IN_A_ROW = 10
 
@@ -189,9 +202,9 @@ FIRST_PERIODS, PERIODS_AFTER_OVERSHOOT, PERIODS_IF_COMPLEX = 2, 3, 4
 
 #: The newest pairs are never merged: they carry the short recurrence of a symmetric problem.
 RECENT_PAIRS = 2
-#: The fit's damping of a pair, in rounding units: above the error of a dot product when it is
+#: The fit's damping of a pair: above the error of a dot product when it is
 #: new, and growing with each cycle, so that newer pairs are preferred where they are dependent.
-NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 450.0, 1.67, 4.5e6
+NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 1e-13, 1.67, 1e-9
 #: A relaxation at most doubles g, so a residual this far above the fit's shows wrong pairs.
 BROKEN_PROMISE = 4
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._jacobian import Jacobian
 from .._petsc import PETSc, calls
 from .._system import System
-from .constants import SIMILAR_RESIDUAL, STAGNATION
+from .constants import DEPENDENT, SIMILAR_RESIDUAL, STAGNATION
 
 
 class Directions:
@@ -63,7 +63,7 @@ class Directions:
             c.maxpy(-column, self._c)
             largest = abs(column).max()
         length = system.norm(c)
-        if not calls.epsilon() ** (2 / 3) * largest < length < math.inf:
+        if not calls.scaled(DEPENDENT) * largest < length < math.inf:
             return math.inf
         c.scale(1 / length)
         self._triangle[count, count] = length

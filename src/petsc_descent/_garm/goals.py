@@ -100,11 +100,13 @@ class Goals:
         """What the round's step may leave out of the error."""
         if self._step_at_rounding >= 0:
             return self._step_at_rounding
+        if not self._path:
+            return max(self.size, 1.0)  # every step was refused
         is_as_newtons = norm <= self._start * self._tolerances.ksp_rtol or not self._is_short()
         return 0.0 if is_as_newtons else self._error_for_residual * norm
 
     def _is_short(self) -> bool:
-        return self._path < calls.epsilon() ** 0.25 * self.size
+        return self._path < calls.scaled(c.LINEAR_STEP) * self.size
 
     def of_excursion(self, norm: float) -> float:
         goal = self._start * min(self._tolerances.ksp_rtol, c.FAR)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from contextlib import closing
 
 from .._jacobian import Jacobian
-from .._petsc import PETSc
+from .._petsc import PETSc, calls
 from .._system import Breakdown, Point, System
 from . import constants as c
+from . import probes
 from .directions import Directions
 from .prices import prices_of
 from .renewal import PCAccount
@@ -21,7 +23,7 @@ class _Model(System):
     linear = preconditioned = True
 
     def __init__(self, outer: System, jacobian: Jacobian, b: PETSc.Vec) -> None:
-        self._x, self._workspace = outer._x, outer._workspace
+        self._x, self._workspace, self._is_nested = outer._x, outer._workspace, outer._is_nested
         self._jacobian, self.b = jacobian, b
         self.learnt, self.counts, self.findings = {}, outer.counts, outer.findings
 
@@ -65,8 +67,11 @@ class LinearSolver:
     def solve(self, r: PETSc.Vec, d: PETSc.Vec, wanted: float, in_all: float, fresh: bool) -> float:
         """By GMRES until it proves slow. `in_all` is the ‖r‖ that this J is likely to serve to."""
         jacobian, directions, account = self._jacobian, self._directions, self._account
-        if jacobian.operations.is_factorization and jacobian.pc_is_current:
-            directions.clear()  # the first step is exact
+        is_direct = jacobian.operations.is_factorization and jacobian.pc_is_current
+        if is_direct:
+            directions.clear()
+            if account.is_exact and not jacobian.follows_point:
+                return self._solve_directly(r, d, wanted)
         start = norm = at_restart = directions.project(r)
         count, may_rebuild, self.is_slow = 0, not jacobian.is_lagged(), False
         while norm > wanted:
@@ -96,14 +101,33 @@ class LinearSolver:
         directions.add_solution(d)
         if count:
             account.charge(count, norm / start, jacobian.pc_is_current)
+            account.is_exact = is_direct and count == 1 and norm < calls.scaled(c.EXACT) * start
         return norm
 
-    def error_of(self, at: Point, spare: PETSc.Vec) -> float:
-        """‖M⁻¹f‖, which does not depend on the scale of each equation."""
+    def _solve_directly(self, r: PETSc.Vec, d: PETSc.Vec, wanted: float) -> float:
+        """With factors that have proved exact, no product is needed to learn what is left."""
+        system, self.is_slow = self._system, False
+        if (norm := system.norm(r)) <= wanted:
+            return norm
+        mark = system.mark()
+        self._jacobian.precondition(r, solution := system.vector())
+        d.axpy(1, solution)
+        system.release(mark)
+        system.counts["Krylov steps"] += 1
+        r.set(0)
+        return 0.0
+
+    def error_of(self, at: Point, spare: Point) -> float:
+        """‖M⁻¹f‖, which does not depend on the scale of each equation; 0 if ‖f‖ is as good."""
+        system, jacobian, account = self._system, self._jacobian, self._account
         if (error := self._directions.preconditioned_norm(at.norm)) is not None:
             return error
-        self._jacobian.precondition(at.f, spare)
-        return self._system.norm(spare)
+        if account.has_uneven_rows is None:
+            account.has_uneven_rows = probes.has_uneven_rows(system, jacobian, spare)
+        if not account.has_uneven_rows:
+            return 0.0
+        jacobian.precondition(at.f, spare.u)
+        return system.norm(spare.u)
 
     def _restart(self, d: PETSc.Vec) -> None:
         self._directions.add_solution(d)
@@ -121,7 +145,7 @@ class LinearSolver:
         iterates = steps(_Model(system, jacobian, r), self._depth)
         with system.scratch("DescentLongSolve"), closing(iterates):
             try:
-                for point in iterates:
+                for point in itertools.islice(iterates, c.LONGEST_SOLVE):
                     if point.norm <= wanted or system.residuals_left() <= 0:
                         break
             except Breakdown:

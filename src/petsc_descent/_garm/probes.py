@@ -1,4 +1,4 @@
-"""Questions that one more residual answers. Each overwrites `spare`."""
+"""Questions that a residual or two more can answer. Each overwrites `spare`."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._jacobian import Jacobian
+from .._methods.spectrum import fill_with_noise
 from .._petsc import PETSc, calls
 from .._system import Point, System
 from . import constants as c
@@ -17,8 +18,7 @@ def defect(system: System, jacobian: Jacobian, start: Point, end: Point, spare: 
     """J's own error, as the misfit of a very short step from where it was formed."""
     if jacobian.operations.is_matrix_free:
         return 0.0
-    # Short enough to hide the curvature, and long enough to stand above the noise.
-    share = calls.epsilon() ** 0.25
+    share = calls.scaled(c.LINEAR_STEP)
     spare.f.waxpy(-1, start.u, end.u)
     spare.f.scale(share)
     spare.u.waxpy(1, spare.f, start.u)
@@ -29,6 +29,15 @@ def defect(system: System, jacobian: Jacobian, start: Point, end: Point, spare: 
     error = system.norm(spare.f) / (system.norm(foretold) or math.inf)
     system.give_back([foretold])
     return error if c.APPROXIMATE < error < math.inf else 0.0
+
+
+def has_uneven_rows(system: System, jacobian: Jacobian, spare: Point) -> bool:
+    """Whether some equations far outweigh the typical one. It costs a product."""
+    fill_with_noise(spare.u)
+    jacobian.multiply(spare.u, spare.f)
+    largest, sizes = spare.f.norm(PETSc.NormType.INFINITY), abs(spare.f.array_r)
+    decades = system.sum_over_ranks(np.log10(largest / sizes[sizes > 0]).sum())
+    return decades > math.log10(c.UNEVEN_ROWS) * spare.f.getSize()
 
 
 def _profile(

@@ -50,6 +50,8 @@ class PCAccount:
         self._steps = self._digits = 0.0  # of preconditioners that matched their J
         #: With the present M.
         self.steps_a_digit = 1.0
+        #: Whether M has equations of very different weight to even out. Unknown at first.
+        self.has_uneven_rows: bool | None = None
         self.rebuilt()
 
     def rebuilt(self) -> None:
@@ -58,6 +60,8 @@ class PCAccount:
         self._digits *= c.MEMORY_OF_RATE
         #: It is to be rebuilt with the next Jacobian.
         self.is_due = False
+        #: It has solved with its own Jacobian in one step.
+        self.is_exact = False
 
     def wants_rebuild(self, prices: Prices, is_factorization: bool) -> bool:
         """With the Jacobian that has just been formed."""

@@ -62,6 +62,8 @@ class _Solve:
             if self._excursion is not None:
                 if not self._excursion.advance(goals.of_excursion(stepper.now.norm)):
                     self._excursion, stepper.was_refused = None, True
+                if self._system.residuals_left() <= 0:
+                    break
                 continue
             fresh = self._renewal_is_due(is_first_step)
             if fresh:
@@ -74,7 +76,7 @@ class _Solve:
                 self._excursion = excursion.Excursion(self._system, stepper, self._depth)
                 self._may_leave = False
             is_first_step, has_renewed = False, has_renewed or fresh
-            if stepper.is_checked and self._is_accurate():
+            if self._system.residuals_left() <= 0 or (stepper.is_checked and self._is_accurate()):
                 break
         self.rounds += 1
         stepper.now.error = goals.error(stepper.now.norm)
@@ -86,7 +88,7 @@ class _Solve:
         # An excursion has minimised ‖M⁻¹f‖ all along.
         if self._excursion is not None or not goals.asks_for_accuracy(now.norm):
             return True
-        error = stepper.linear.error_of(now, stepper.spare.u)
+        error = stepper.linear.error_of(now, stepper.spare)
         shortfall = goals.shortfall(error, max(goals.size, system.norm(now.u)))
         if shortfall > c.BLIND_NORM or (shortfall > 1 and stepper.is_checked):
             raise Trouble
@@ -135,11 +137,12 @@ class _Solve:
         if jacobian.is_lagged():
             return False
         prices = prices_of(jacobian.operations)
-        if misfits.last is None:
-            is_due = memory.jacobian.is_due(prices)
-            memory.pc.is_due = is_due and jacobian.operations.is_factorization
-            return is_due
         fall = stepper.goals.solve / stepper.now.norm
+        if memory.jacobian.is_due(prices) and (misfits.last is None or misfits.last > fall):
+            memory.pc.is_due = jacobian.operations.is_factorization
+            return True
+        if misfits.last is None:
+            return False
         return pays_at_once(misfits.if_stale(), misfits.if_fresh(), fall, prices)
 
     def _steps_are_cheaper(self) -> bool:

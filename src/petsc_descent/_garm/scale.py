@@ -32,7 +32,7 @@ class Scale:
         g, (step, change) = system.direction(now), window.lend(1)
         g.copy(step)
         step.scale(1 / size)
-        long = max(c.LONG_DIFFERENCE, math.sqrt(calls.epsilon()))
+        long = calls.scaled(c.LONG_DIFFERENCE)
         increment = Derivative(system, now, iter((spare.u, spare.f)), long)(step, change)
         square, slope = system.dots((change, change), (step, change))
         require_finite(square)

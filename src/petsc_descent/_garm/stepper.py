@@ -6,6 +6,7 @@ import math
 
 from .._jacobian import Jacobian
 from .._methods.rounding import could_be_noise, noise_level
+from .._petsc import calls
 from .._system import Point, System
 from . import constants as c
 from . import probes
@@ -30,7 +31,8 @@ class Stepper:
         self.linear = LinearSolver(system, jacobian, memory.pc, depth)
         #: Each step must be as good as Newton's, and go through the line search.
         self.is_checked = False
-        self.was_refused = self._has_renewed = False
+        self.was_refused = False
+        self._safe_length = 0.0
         self.steps_at_rounding = 0
 
     def evaluate_new(self) -> float:
@@ -42,16 +44,17 @@ class Stepper:
         self.goals.note_step(length, self.now.norm)
         self.now, self.new = self.new, self.now
 
-    def stays_on_branch(self, length: float) -> bool:
-        """Of a move to `new` that rests on earlier solves alone."""
-        if self._has_renewed or self._memory.past.vouches_for(length, self.goals.size):
+    def stays_on_branch(self, length: float, misfit: float = 0.0) -> bool:
+        """Of a move to `new` on old information. Near a root, each is shorter than the last."""
+        if length < self._safe_length or self._memory.past.vouches_for(length, self.goals.size):
             return True
+        if length > c.FAR * self.goals.size > 0 and misfit > calls.scaled(c.LINEAR_STEP):
+            return False  # a rough residual can hide where so long a step has gone
         return probes.heads_for_root(self._system, self.now, self.new, self.spare)
 
     def renew(self) -> None:
         jacobian, memory = self._jacobian, self._memory
         has_changed = jacobian.renew(self.now)
-        self._has_renewed = True
         memory.jacobian.renewed()
         self.linear.forget()
         if has_changed and not memory.misfits.defect:
@@ -118,11 +121,12 @@ class Stepper:
             return
         if fresh and not taken:
             raise Trouble
-        taken = taken and self.stays_on_branch(length)
+        taken = taken and (fresh or self.stays_on_branch(length, misfit))
         self._learn(misfit, length, fresh, taken)
         self.was_refused = not taken
         system.counts["steps refused"] += not taken
         if taken:
+            self._safe_length = length * c.FAR if fresh or self._safe_length else 0.0
             self.accept(length)
 
     def _learn(self, misfit: float, length: float, fresh: bool, taken: bool) -> None:

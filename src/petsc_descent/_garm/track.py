@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .._petsc import calls
 from .._system import Breakdown, Failure, Point, System
 from . import constants as c
 
@@ -33,7 +34,7 @@ class Track:
     @property
     def pc_hides_residual(self) -> bool:
         """g has vanished and f has not, as when an inner Krylov solve stagnates."""
-        has_vanished = self.size < c.VANISHED * self._first_size
+        has_vanished = self.size < calls.scaled(c.VANISHED) * self._first_size
         return has_vanished and self.now.norm > c.NOWHERE * self._first_norm
 
     def require_usable(self, point: Point, size: float) -> None:

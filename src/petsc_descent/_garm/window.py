@@ -28,7 +28,7 @@ class Window:
         self._gram = np.zeros((depth, depth), PETSc.ScalarType)
         self._overlaps = np.zeros(depth, PETSc.ScalarType)  # Δgᴴg for the newest g
         self._penalties = np.zeros(depth)
-        self._most_penalty = min(c.OLDEST_PENALTY * calls.epsilon(), calls.epsilon() ** 0.5)
+        self._most_penalty = calls.scaled(c.OLDEST_PENALTY)
         self._tiny = float(np.finfo(PETSc.RealType).tiny)
         self._spans = [0] * depth
         self._order: list[int] = []  # slots in use, oldest first
@@ -94,7 +94,7 @@ class Window:
         self._overlaps[used] = overlaps
         # Where the pairs are dependent, the newer ones are preferred.
         np.minimum(c.PENALTY_GROWTH * self._penalties, self._most_penalty, out=self._penalties)
-        self._penalties[slot] = c.NEWEST_PENALTY * calls.epsilon()
+        self._penalties[slot] = calls.scaled(c.NEWEST_PENALTY)
 
     def fit(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import dataclass
 
+from .._petsc import calls
 from .._system import System
 from .gradient import Descent, Line, StepRule
 from .options import FRACTION, option
 
-_ROUNDING = 8 * sys.float_info.epsilon
+_ROUNDING_UNITS = 8
 
 
 def _plane_step(line: Line, gamma: float) -> tuple[complex, complex]:
@@ -17,10 +17,10 @@ def _plane_step(line: Line, gamma: float) -> tuple[complex, complex]:
     x, r, b = line.point.u, line.point.f, line.system.b
     zAz, xAz, xr, xb = line.curvature((x, line.Az), (x, r), (x, b))
     xAx = (xr + xb).real
-    if xAx > _ROUNDING * abs(xb):
+    if xAx > _ROUNDING_UNITS * calls.epsilon() * abs(xb):
         along_x = xAz / xAx
         curvature_across_x = zAz - (along_x.conjugate() * xAz).real
-        if curvature_across_x > _ROUNDING * zAz:
+        if curvature_across_x > _ROUNDING_UNITS * calls.epsilon() * zAz:
             alpha = (1 - gamma) * (line.rz - along_x.conjugate() * xr) / curvature_across_x
             return alpha, alpha * along_x - xr / xAx
     # x is zero or parallel to z: the plane is a line.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._petsc import PETSc
+from .._petsc import PETSc, calls
 from .._system import Breakdown, Failure, Pair, Point, System, require_finite
 from .base import Iterates, Method
 from .options import FRACTION, POSITIVE, at_least, one_of, option
@@ -99,7 +99,7 @@ def _require_descent(rz: float) -> None:
 def _require_positive_curvature_of_iterate(system: System, point: Point) -> None:
     """Each step can curve upward while their sum runs off along a direction that does not."""
     xr, xb = system.dots((point.u, point.f), (point.u, system.b))
-    if (xr + xb).real < -1e-6 * abs(xb):
+    if (xr + xb).real < -calls.scaled(1e-6) * abs(xb):
         raise _indefinite_matrix()
 
 

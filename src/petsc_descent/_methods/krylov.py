@@ -32,7 +32,7 @@ class Derivative:
             self._f_norm, self._u_norm = (math.sqrt(square.real) for square in squares)
             self._increment = (relative_step or math.sqrt(calls.epsilon())) * (self._u_norm or 1.0)
             self._calibrated = False
-            self._lost = calls.epsilon() ** 0.75  # a change with only a quarter of the digits
+            self._lost = calls.scaled(1e-12)  # a change with only a quarter of the digits
 
     def __call__(self, v: PETSc.Vec, out: PETSc.Vec) -> float:
         """Returns h and sets out = h M⁻¹Jv, whose square is in range even if J's is not."""
@@ -92,7 +92,7 @@ def arnoldi(
             column[:-1] += overlaps
         length = system.norm(new)
         require_finite(length)
-        column[-1], negligible = length, calls.epsilon() ** (2 / 3) * abs(column).max()
+        column[-1], negligible = length, calls.scaled(1e-10) * abs(column).max()
         hessenberg = np.column_stack([np.pad(hessenberg, ((0, 1), (0, 0))), column / increment])
         basis.append(new)
         yield hessenberg

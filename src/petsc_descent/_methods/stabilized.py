@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._petsc import calls
 from .._system import Point, System
 from .base import Iterates, Method
 from .gradient import Line, backtrack
@@ -40,7 +41,7 @@ class Stabilized(Method):
 
     def _choose_gamma(self, system: System, start: Point) -> float:
         # With noise, a few steps should reach the discrepancy, lest one step pass far beyond it.
-        reach = 0.3 / self.noise_level if self.noise_level else 1e10
+        reach = 0.3 / self.noise_level if self.noise_level else calls.scaled(1e10)
         gamma = max(reach / abs(dominant_eigenvalue(system, start)), 100 * (self.alpha or 0))
         system.findings["chosen gamma"] = gamma
         return gamma

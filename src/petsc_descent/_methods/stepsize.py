@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .._petsc import calls
 from .._system import Breakdown, Failure, Point, System
 from .spectrum import dominant_eigenvalue, ritz_values
 
@@ -63,7 +64,7 @@ class StepSize:
     def back_off(self) -> None:
         """The step has proved unstable. An estimate is halved for good; a given α is kept."""
         self._system.counts["step reductions"] += 1
-        if self._given is not None or self._reach < 1e-12:
+        if self._given is not None or self._reach < calls.scaled(1e-12):
             raise Breakdown(
                 Failure.STALLED,
                 "even a step without momentum raises the residual; "

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
+import sys
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -37,6 +39,12 @@ def real() -> Any:
 def epsilon() -> float:
     """The rounding unit of PETSc's real type."""
     return float(np.finfo(PETSc.RealType).eps)
+
+
+@functools.cache
+def scaled(in_double: float) -> float:
+    """A constant for double precision, with the same share of the digits of PETSc's real type."""
+    return in_double ** (math.log(epsilon()) / math.log(sys.float_info.epsilon))
 
 
 def call(function: str, *arguments: Any) -> None:
