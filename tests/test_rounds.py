@@ -240,6 +240,47 @@ def test_a_penalty_that_outweighs_the_other_equations(name, pc, penalty):
         assert rod.error() < 1e-4
 
 
+@pytest.mark.parametrize("options", ["", "-snes_linesearch_type basic", "-snes_mf -pc_type none"])
+def test_steps_cut_short_at_a_fence_are_a_failure_that_leaves_the_last_iterate(options):
+    class Fenced(Rod):
+        def residual(self, u):
+            return super().residual(u) + (np.nan if u.real.max() > 1.2 else 0)
+
+    rod, seen = Fenced("GARM", options, load=20.0), []
+    rod.snes.setMonitor(lambda *_: seen.append(rod.u))
+    assert rod.solve() < 0
+    np.testing.assert_array_equal(rod.u, seen[-1])
+    np.testing.assert_allclose(gathered(rod.snes.getFunction()[0]), rod.residual(rod.u))
+
+
+def test_a_shell_operator_is_renewed_no_more_often_than_by_newton():
+    def jacobians(name):
+        rod = Rod(name)
+
+        class Shell:
+            def mult(self, _, v, out):
+                at = next(u for kind, u in reversed(rod.calls) if kind == "J")
+                vector(rod.jacobian(at) @ gathered(v)).copy(out)
+
+        _, entries, (fill, *_) = rod.snes.getJacobian()
+        shell = PETSc.Mat().createPython(entries.getSizes(), Shell())
+        shell.setUp()
+        rod.snes.setJacobian(fill, shell, entries)
+        assert min(rod.step(0.01) for _ in range(5)) > 0
+        assert rod.error() < 1e-7
+        return rod.count("J")
+
+    assert jacobians("GARM") <= jacobians("newtonls") + 1
+
+
+def test_another_preconditioner_starts_afresh():
+    rod = Rod("GARM")
+    assert min(rod.step(1e-3) for _ in range(3)) > 0
+    rod.snes.getKSP().getPC().setType("jacobi")
+    assert rod.step(1e-3) > 0
+    assert record(rod.snes)["PC builds"] == 1
+
+
 def test_an_approximate_jacobian_is_accelerated():
     class Picard(Rod):
         def jacobian(self, u):

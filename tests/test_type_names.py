@@ -8,7 +8,17 @@ from petsc4py import PETSc
 
 import petsc_descent as pd
 from methods import our_ksp, our_snes, put
-from support import command, laplacian, launch, make_ksp, make_snes, record, solve_ksp, solve_snes
+from support import (
+    command,
+    laplacian,
+    launch,
+    make_ksp,
+    make_snes,
+    record,
+    solve_command,
+    solve_ksp,
+    solve_snes,
+)
 
 A, B = laplacian(12) + np.eye(12), np.ones(12)
 USE = "ksp = PETSc.KSP().create(); ksp.setFromOptions(); print(ksp.getType())"
@@ -84,3 +94,10 @@ def test_exec_leaves_other_pythons_and_their_own_customisation_alone(tmp_path):
     program = "import sys; print([m for m in sys.modules if m.startswith(('petsc', 'numpy'))])"
     done = command("exec", "python", "-c", program, env={"PYTHONPATH": str(tmp_path)})
     assert (done.stdout.splitlines()[-2:], done.stderr) == (["customised", "[]"], "")
+
+
+@pytest.mark.parametrize(
+    ("problem", "kind", "name"), [("poisson", "ksp", "A2DM"), ("elliptic", "snes", "ARDM")]
+)
+def test_the_solve_command_knows_them(problem, kind, name):
+    assert solve_command(problem, "--n", "3", f"-{kind}_type", name.lower())["method"] == name

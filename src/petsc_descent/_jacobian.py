@@ -34,7 +34,7 @@ class Jacobian(ABC):
     is_stored: bool
     #: False once J has been renewed without M.
     pc_is_current: bool
-    #: The program limits or damps each step, so all must go through its line search.
+    #: Each step needs a new J and the program's line search, as where the program limits it.
     checks_steps: bool
     #: J has no entries to keep: it must be told of each new point.
     follows_point: bool
@@ -63,7 +63,7 @@ class Jacobian(ABC):
 
     @abstractmethod
     def follow(self, at: Point) -> None:
-        """Move a matrix-free J to this point."""
+        """Move a J of finite differences to this point."""
 
     @abstractmethod
     def build_pc(self) -> None: ...

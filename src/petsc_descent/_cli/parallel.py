@@ -11,12 +11,15 @@ from typing import Any, TypeVar
 import petsc4py
 from mpi4py import MPI
 
+from .._type_names import register
+
 WORLD = MPI.COMM_WORLD
 _Result = TypeVar("_Result")
 
 
 def start_petsc(options: Sequence[str]) -> None:
     petsc4py.init(["petsc-descent", *options])
+    register()
 
 
 def is_first_rank() -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 from .._drivers.ksp import NOISE_MARGIN
 from .._drivers.outcome import driver_of, reason_name
 from .._petsc import PETSc
-from .._solvers import SOLVERS
+from .._solvers import NAMES, SOLVERS
 from .case import Case
 from .choice import Choice
 from .parallel import WORLD
@@ -53,7 +53,10 @@ class _CountedMatrix:
 
 
 def _select(solver: Any, choice: Choice, **options: Any) -> None:
-    solver.setType("python" if choice.is_ours else choice.name)
+    # A type that differs from the options' would lose its context when they are read.
+    asked = PETSc.Options().getString(f"{choice.kind}_type", "python")
+    ours = asked if NAMES.get(asked) == choice.name else "python"
+    solver.setType(ours if choice.is_ours else choice.name)
     if choice.is_ours:
         solver.setPythonContext(SOLVERS[choice.name](**options))
 

@@ -100,6 +100,9 @@ class NonlinearSystem(System):
         """The program's own vectors, which are free until the next `publish`."""
         return Point(self._x, self._function)
 
+    def forget(self) -> None:
+        self._workspace.forget()
+
     def restart(self, iteration: int) -> None:
         """For a method that starts again from x, towards the same end."""
         self._workspace.prepare(self._x)

@@ -26,7 +26,7 @@ class Loop:
         self._patience, self._last_gain = patience, (0, math.inf)
         self._iterates = method.iterate(system)
         self._point: Point | None = None
-        self._iteration = 0
+        self._iteration, self._is_within_round = 0, False
         # x_old − x_new when the program looks, and x_old while the method works.
         self._update = system.update
 
@@ -35,6 +35,8 @@ class Loop:
 
     def restore_last_iterate(self) -> None:
         if self._point is not None:
+            if self._is_within_round:  # whose steps have reused the vectors of that point
+                self._return_to(self._point)
             self._system.publish(self._point)
         self._update.set(0)
 
@@ -49,7 +51,9 @@ class Loop:
             if system.update_hook is not None:
                 point = self._run_update_hook(point)
             point.u.copy(self._update)
+            self._is_within_round = system.counts_rounds
             point = self._advance(point)
+            self._is_within_round = False
             self._iteration += 1
             self._update.axpy(-1, point.u)
             size = step = 0.0
@@ -82,10 +86,13 @@ class Loop:
         system = self._system
         if system.jacobian is not None or point.error is not None or not system.is_tested:
             return False
-        self._update.copy(point.u)
-        system.evaluate(point)
-        system.measure(point)
+        self._return_to(point)
         return self._step_norm.is_rounding(point)
+
+    def _return_to(self, last: Point) -> None:
+        self._update.copy(last.u)
+        self._system.evaluate(last)
+        self._system.measure(last)
 
     def _accept(self, point: Point) -> Point:
         self._point = point

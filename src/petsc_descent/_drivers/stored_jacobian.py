@@ -27,6 +27,8 @@ class Stored:
     versions: object = None
     #: Of the matrix that M was built from.
     pc_version: object = None
+    #: The handle and type of the preconditioner.
+    pc: object = None
     operations: Operations = field(default_factory=Operations)
     applications_to_count: int = 0
 
@@ -46,21 +48,22 @@ class StoredJacobian(Jacobian):
         self._snes, self._system = snes, system
         self._ksp, self._pc = system.ksp, system.pc
         ksp = system.ksp
-        if "jacobian" not in system.learnt:
+        last = system.learnt.get("jacobian")
+        if last is None or last.pc != (self._pc.handle, self._pc.getType()):
+            system.forget()
             system.learnt["jacobian"] = Stored()
         self._stored: Stored = system.learnt["jacobian"]
         self._take_matrices()
         held = [matrix.handle for matrix in ksp.getOperators()] if self._stored.versions else []
-        self.is_stored = (
-            held == [self._operator.handle, self._pc_matrix.handle]
-            and self._stored.versions == versions(self._operator, self._pc_matrix)
-            # A shell may refer to data that ended with the last solve.
-            and (has_entries(self._pc_matrix) or self.follows_point)
+        self.is_stored = held == [self._operator.handle, self._pc_matrix.handle] and (
+            self._stored.versions == versions(self._operator, self._pc_matrix)
         )
         self.pc_is_current = self.is_stored and self._stored.pc_version == self._stored.versions
-        self.checks_steps = (
-            system.checks_steps or system.update_hook is not None or system.line_search.is_damped()
-        )
+        # A shell may read the program's state, which only a new Jacobian is sure to set.
+        matrices = self._operator, self._pc_matrix
+        has_shell = any(not has_entries(m) and m.getType() != "mffd" for m in matrices)
+        is_limited = system.checks_steps or system.line_search.is_damped()
+        self.checks_steps = is_limited or has_shell or system.update_hook is not None
         self.ksp_is_short = ksp.getType() in _SHORT_RECURRENCES
         self.needs_own_ksp = (
             self._pc.getType() in _PCS_WITH_A_PRE_SOLVE
@@ -109,11 +112,8 @@ class StoredJacobian(Jacobian):
         return stored.versions != last or self.follows_point
 
     def follow(self, at: Point) -> None:
-        if self._operator.getType() == "mffd":
-            self._system.publish(at)
-            self._operator.assemble()
-        else:
-            self.renew(at)
+        self._system.publish(at)
+        self._operator.assemble()
 
     def build_pc(self) -> None:
         stored = self._stored
@@ -128,7 +128,7 @@ class StoredJacobian(Jacobian):
             self._describe()
             flops = PETSc.Log.getFlops() - before
             self._note(pc_build_flops=self._system.sum_over_ranks(flops))
-            stored.applications_to_count = 2
+            stored.applications_to_count, stored.pc = 2, (self._pc.handle, self._pc.getType())
         stored.pc_version, self.pc_is_current = stored.versions, True
         self._system.counts["PC builds"] += self._pc.getType() != "none"
 

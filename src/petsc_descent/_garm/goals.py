@@ -31,7 +31,7 @@ class Goals:
         """`size` is ‖u‖, and `newtons_misfit` what a Newton step is expected to leave."""
         tolerances, self._start, self.size = self._tolerances, norm, size
         self._is_last = number + 1 == tolerances.max_it
-        self._path, self._step_at_rounding = 0.0, -1.0
+        self._path, self._longest_step, self._step_at_rounding = 0.0, 0.0, -1.0
         self._round = norm * max(tolerances.ksp_rtol, min(newtons_misfit, c.LEAST_ROUND_GAIN))
         #: Where the program's test should pass.
         self.solve = self._solve_goal(norm)
@@ -72,7 +72,9 @@ class Goals:
         self.solve, self._round = norm, 0.0
 
     def note_step(self, length: float, before: float) -> None:
+        """`length` is that before any line search."""
         self._path += length
+        self._longest_step = max(self._longest_step, length)
         self._error_for_residual = max(self._error_for_residual, length / before)
 
     def note_newton_step(self, before: float, misfit: float) -> None:
@@ -97,13 +99,13 @@ class Goals:
         return c.NEARLY_DONE * self.solve < norm <= goal and not self.stretches(norm)
 
     def error(self, norm: float) -> float:
-        """What the round's step may leave out of the error."""
+        """An estimate to give beside the round's step, which a line search may have cut short."""
         if self._step_at_rounding >= 0:
-            return self._step_at_rounding
+            return max(self._step_at_rounding, self._longest_step)
         if not self._path:
             return max(self.size, 1.0)  # every step was refused
         is_as_newtons = norm <= self._start * self._tolerances.ksp_rtol or not self._is_short()
-        return 0.0 if is_as_newtons else self._error_for_residual * norm
+        return max(self._longest_step, 0.0 if is_as_newtons else self._error_for_residual * norm)
 
     def _is_short(self) -> bool:
         return self._path < calls.scaled(c.LINEAR_STEP) * self.size

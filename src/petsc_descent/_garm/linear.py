@@ -51,7 +51,7 @@ class LinearSolver:
     def __init__(self, system: System, jacobian: Jacobian, account: PCAccount, depth: int) -> None:
         self._system, self._jacobian, self._account, self._depth = system, jacobian, account, depth
         self._directions = Directions(system, jacobian, depth)
-        #: The last solve filled the directions, and had more than as much again to do.
+        #: The last solve gave up with far to go; and its last cycle had gained very little.
         self.is_slow = self.crawls = False
 
     def forget(self) -> None:

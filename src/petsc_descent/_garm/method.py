@@ -20,11 +20,14 @@ from .steps import steps
 class GARM(Method):
     """The generalized accelerated residual method: v = Σ (aᵢuᵢ + bᵢM⁻¹f(uᵢ)) over past
     iterates, u₊ = v − αM⁻¹f(v). The coefficients are chosen each step unless they are given.
+    In a program with a Jacobian and a preconditioner, M⁻¹ is a Krylov solve on a stored Jacobian,
+    and an iteration is a round of steps that gains what a Newton step would.
 
     Solves: Ax = b (KSP) and f(u) = 0 (SNES).
     Assumes: nothing; it is fastest where the eigenvalues of M⁻¹J are nearly real.
-    Cost per iteration: one residual, one preconditioner application, one or two reductions.
-    Work vectors: at most 45; 2 × depth + 7, taken as they are needed.
+    Cost per iteration: for each step, one residual, one preconditioner application, and one to
+    three reductions.
+    Work vectors: at most 45; 2 × depth + 7, taken as they are needed. Rounds add up to 30.
     Options: depth, a, b, alpha, count.
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """

@@ -24,7 +24,7 @@ def newton_step(
     size = system.norm(now.u)
     if jacobian.search(now, step, new):
         # A linear solve that gave up says nothing about the error.
-        new.error = size if reason < 0 else length if new.norm == now.norm else 0.0
+        new.error = max(size, length) if reason < 0 else length
         return None
     if reason > 0 and length <= system.tolerances.stol * size:
         # Rounding may hide what so short a step gains. It still measures the error.
@@ -51,8 +51,7 @@ def replay(
         if failure := newton_step(system, jacobian, now, new, step):
             return failure
         now.assign(new)
-        # The program's test would compare x with an iterate of the path that was given up.
-        now.error = new.error or system.norm(step)
-        if not target < now.norm <= highest or now.error < tolerances.stol * system.norm(now.u):
+        is_short = (now.error or 0) < tolerances.stol * system.norm(now.u)
+        if is_short or not target < now.norm <= highest:
             break
     return None
