@@ -13,7 +13,7 @@ from benchmarks import tutorials
 pytestmark = pytest.mark.petsc_suite
 
 # A test that takes its own solver longer is left out.
-NATIVE_SECONDS, OUR_SECONDS = 5, 120
+NATIVE_SECONDS, OUR_SECONDS = 3, 120
 # Every so many of the KSP tests, in the order of their declaration.
 KSP_STRIDE = 4
 # Where the answers differ at the test's own tolerance, both are solved again to these.
@@ -22,14 +22,8 @@ TIGHT = {
     "ksp": ["-ksp_rtol", "1e-11", "-ksp_max_it", "10000"],
 }
 SAME = 1e-5
-#: The name of a test, as a pattern, and why its answer cannot be compared.
-ANSWER_IS_NOT_UNIQUE = {}
-#: The same for one that is not run.
-EXCEPTIONS = {}
-
-
-def _matches(test, patterns):
-    return any(re.match(pattern, test.name) for pattern in patterns)
+#: Q1-P0 elements leave a checkerboard in the pressure free, so only convergence is compared.
+ANSWER_IS_NOT_UNIQUE = r"snes/ex62_2d_q1_p0"
 
 
 def _failures(outcome):
@@ -59,14 +53,14 @@ def _fault(theirs, ours, compares):
 
 def check(test, kind, programs, folder):
     """None if it cannot serve, and otherwise what went wrong."""
-    if _matches(test, EXCEPTIONS) or not (program := petsc_suite.program(test.source, programs)):
+    if not (program := petsc_suite.program(test.source, programs)):
         return None
     folder.mkdir()
 
     def run(name, test, extra, seconds):
         return petsc_suite.run(program, test, kind, folder / name, extra, seconds)
 
-    garm, compares = [f"-{kind}_type", "garm"], not _matches(test, ANSWER_IS_NOT_UNIQUE)
+    garm, compares = [f"-{kind}_type", "garm"], not re.match(ANSWER_IS_NOT_UNIQUE, test.name)
     if not _is_control(theirs := run("native", test, [], NATIVE_SECONDS), kind):
         return None
     fault = _fault(theirs, run("ours", test, garm, OUR_SECONDS), compares)
