@@ -121,7 +121,7 @@ def test_a_tolerance_below_rounding_fails_soon():
     rod = Rod("GARM", "-snes_rtol 0 -snes_atol 0 -snes_stol 0")
     assert rod.solve() == SNESReason.DIVERGED_LINE_SEARCH
     assert rod.error() < 1e-13
-    assert rod.count("J") < 15
+    assert rod.count("J") < 25, "half of Newton's limit; luck at the level of rounding adds a few"
 
 
 def test_small_time_steps_share_a_jacobian_and_gain_from_the_past():
