@@ -205,6 +205,8 @@ RECENT_PAIRS = 2
 #: The fit's damping of a pair: above the error of a dot product when it is
 #: new, and growing with each cycle, so that newer pairs are preferred where they are dependent.
 NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 1e-13, 1.67, 1e-9
+#: Two fits in a row that agree this closely have found the same point.
+UNMOVED = 0.999
 #: A relaxation at most doubles g, so a residual this far above the fit's shows wrong pairs.
 BROKEN_PROMISE = 4
 

@@ -37,13 +37,17 @@ class Cycles:
         self._scale.begin(track.now, track.size, track.new, window)
         self._schedule = schedule = Schedule(self._depth)
         cycle = last_gain = 0
-        at_review = at_last_gain = math.inf
+        estimate = at_review = at_last_gain = math.inf
         while cycle - last_gain < c.PATIENCE:
             weights, fall = window.fit()
-            estimate = math.sqrt(max(track.size * track.size - fall, 0))
+            last, estimate = estimate, math.sqrt(max(track.size * track.size - fall, 0))
+            expected = estimate
+            if schedule.degree == 1 and c.UNMOVED * last < estimate < last / c.UNMOVED:
+                # The best point has not moved, and a step from it would repeat the last one.
+                weights[:], expected = 0, track.size
             # After a very good fit, the next residual shows the nonlinearity and not the step.
-            calibrating = cycle < c.CALIBRATING_CYCLES and estimate > c.VERY_GOOD_FIT * track.size
-            taken = yield from self._cycle(weights, estimate, calibrating)
+            calibrating = cycle < c.CALIBRATING_CYCLES and expected > c.VERY_GOOD_FIT * track.size
+            taken = yield from self._cycle(weights, expected, calibrating)
             if not taken and not self._mend_overshoot():
                 return
             cycle += 1
@@ -56,7 +60,7 @@ class Cycles:
                 track.start_afresh()
                 window.clear()
                 schedule.hold_at_one(periods=1)
-                at_review = at_last_gain = math.inf
+                estimate = at_review = at_last_gain = math.inf
 
     def _cycle(
         self, weights: np.ndarray, expected: float, calibrating: bool
