@@ -145,9 +145,13 @@ def _is_petsc_option(word: str) -> bool:
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    ours, petscs, wants_value = [], [], False
+    ours: list[str] = []
+    petscs: list[str] = []
+    wants_value = False
     for word in words:
-        is_value = wants_value and not word.startswith("--") and word not in (*_NAMES, "-h")
+        is_value = wants_value and not word.startswith("--") and word != "-h"
+        # After a PETSc flag, one of our names is ours, unless it is a type, as in -snes_type ardm.
+        is_value = is_value and (word not in _NAMES or petscs[-1].endswith("_type"))
         wants_value = _is_petsc_option(word)
         if wants_value or is_value:
             petscs.append(word)
