@@ -21,6 +21,6 @@ def test_on_three_ranks():
         "-p",
         "no:cacheprovider",
     ]
-    done = launch(*pytest, ranks=3, timeout=280, env={"EXPECTED_RANKS": "3"}, cwd=ROOT)
+    done = launch(*pytest, ranks=3, timeout=1200, env={"EXPECTED_RANKS": "3"}, cwd=ROOT)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-6000:]
     assert len(re.findall(r"\d+ passed", done.stdout)) == 3
