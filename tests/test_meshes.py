@@ -23,7 +23,8 @@ def folder(tmp_path_factory):
 def _last_number(folder, *words, ranks):
     done = launch(sys.executable, EXAMPLES / words[0], *words[1:], ranks=ranks, cwd=folder)
     assert done.returncode == 0, done.stderr
-    return float(done.stdout.split()[-1])
+    (line,) = done.stdout.splitlines()  # lines from several ranks can run together
+    return float(line.split()[-1])
 
 
 def test_bratu_on_the_annulus(folder):

@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+from mpi4py import MPI
 
 import fem_problems as fem
 from petsc_descent import GARM
@@ -11,4 +12,6 @@ pde = fem.PDE(source=lambda u, grad: 2 * np.exp(u), dirichlet={"inter": 0, "exte
 problem = fem.Problem(pde, fem.read_mesh(sys.argv[1], refine=1), degree=2)
 u = problem.solve(GARM())
 problem.write("bratu.vtu", u)
-print("largest value", u.max()[1])
+largest = u.max()[1]
+if MPI.COMM_WORLD.rank == 0:
+    print("largest value", largest)

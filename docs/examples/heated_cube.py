@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+from mpi4py import MPI
 
 import fem_problems as fem
 from petsc_descent import GARM
@@ -16,4 +17,6 @@ pde = fem.PDE(
 problem = fem.Problem(pde, fem.read_mesh(sys.argv[1], refine=1), degree=2)
 u = problem.solve(GARM())
 problem.write("cube.vtu", u)
-print("error", problem.error(u))
+error = problem.error(u)
+if MPI.COMM_WORLD.rank == 0:
+    print("error", error)

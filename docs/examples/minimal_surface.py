@@ -1,6 +1,7 @@
 """Scherk's minimal surface over the unit square: python minimal_surface.py"""
 
 import numpy as np
+from mpi4py import MPI
 
 import fem_problems as fem
 from petsc_descent import GARM
@@ -17,4 +18,6 @@ pde = fem.PDE(
     exact=scherk,
 )
 problem = fem.Problem(pde, fem.unit_square(16), degree=2)
-print("error", problem.error(problem.solve(GARM())))
+error = problem.error(problem.solve(GARM()))
+if MPI.COMM_WORLD.rank == 0:
+    print("error", error)
