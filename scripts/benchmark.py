@@ -8,6 +8,7 @@ it runs every section.
 import argparse
 import importlib
 import os
+from pathlib import Path
 
 SECTIONS = (
     "assembly",
@@ -26,7 +27,15 @@ SECTIONS = (
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    sections = parser.parse_args().sections or SECTIONS
+    parser.add_argument(
+        "--matrices", metavar="FOLDER", help="Matrix Market files to add to the section `linear`"
+    )
+    arguments = parser.parse_args()
+    sections = arguments.sections or SECTIONS
+    if arguments.matrices:
+        if not any(Path(arguments.matrices).glob("*.mtx*")):
+            parser.error(f"there is no .mtx file in {arguments.matrices}")
+        os.environ["BENCHMARK_MATRICES"] = arguments.matrices
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"

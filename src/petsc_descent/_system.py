@@ -6,7 +6,7 @@ import enum
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -62,7 +62,7 @@ class Tolerances(NamedTuple):
 class Point:
     """An iterate u with its residual f, and the norm that the solver reports for it."""
 
-    __slots__ = ("error", "f", "norm", "recurred", "u", "z", "z_is_current")
+    __slots__ = ("error", "f", "form", "norm", "recurred", "u", "z", "z_is_current")
 
     def __init__(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
         self.u = u
@@ -74,6 +74,13 @@ class Point:
         self.recurred = False
         self.z: PETSc.Vec | None = None
         self.z_is_current = False
+        # Where set, u lags behind the norm until this is called.
+        self.form: Callable[[], None] | None = None
+
+    def catch_up(self) -> None:
+        form, self.form = self.form, None
+        if form is not None:
+            form()
 
     def assign(self, other: Point) -> Point:
         other.u.copy(self.u)
@@ -130,6 +137,10 @@ class System(ABC):
     preconditioned: bool
     #: False in a smoother, whose norms nobody reads.
     monitored = True
+    #: What a KSP's test measures: ‖M⁻¹f‖, or (fᴴM⁻¹f)^½. With neither, it is ‖f‖.
+    tests_preconditioned_norm = tests_natural_norm = False
+    #: True where f is Aᴴ(Ax − b).
+    normal = False
     #: True where "M⁻¹f" is the step of another nonlinear solver.
     nonlinear_preconditioner = False
     #: True where `rebuild_preconditioner` can do its work.
@@ -172,6 +183,18 @@ class System(ABC):
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
         """out = Av."""
         raise TypeError("only a linear system has a matrix")
+
+    def forward(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        """out = Av, the first half of a product with AᴴA."""
+        raise TypeError("only the normal equations have two halves")
+
+    def backward(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        """out = Aᴴv."""
+        raise TypeError("only the normal equations have two halves")
+
+    def range_vectors(self) -> Pair:
+        """A spare, and Au − b for the last u that was evaluated, which a method may update."""
+        raise TypeError("only the normal equations have two halves")
 
     def solve_shifted(self, gamma: float, f: PETSc.Vec, out: PETSc.Vec) -> None:
         """out = (I + γA)⁻¹f."""

@@ -109,6 +109,8 @@ class Context:
 
         Otherwise the default stays: only it can serve a caller who passes no vector.
         """
+        for driver in self._drivers.values():
+            driver.publish()  # PETSc looks this attribute up whenever it is asked for x
         if not any(driver.default_solution_is_wrong for driver in self._drivers.values()):
             return None
         return lambda ksp, out: ksp.getSolution().copy(out)

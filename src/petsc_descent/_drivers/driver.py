@@ -69,6 +69,9 @@ class Driver:
         # Solvers dropped without destroy() wait for a collective moment like this one.
         PETSc.garbage_cleanup(solver.getComm())
 
+    def publish(self) -> None:
+        """Bring x up to date, where a method has put that off."""
+
     def reset(self) -> None:
         self.workspace.destroy()
 

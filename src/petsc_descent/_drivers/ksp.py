@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from .._methods.base import Iterates, Method
@@ -33,6 +34,7 @@ class KSPDriver(Driver):
         calls.allow_every_norm(ksp)
         self._operators: object = None
         self._shifted = ShiftedSolver()
+        self._unpublished: Callable[[], None] | None = None
 
     def read_options(self, ksp: PETSc.KSP) -> None:
         super().read_options(ksp)
@@ -87,6 +89,8 @@ class KSPDriver(Driver):
             except Breakdown as breakdown:
                 self.advice = str(breakdown)
                 reason = self._reason_for(ksp, system, breakdown.failure)
+            finally:
+                self._unpublished = None
         if reason < 0 and reason != PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
             self.workspace.forget()
         self._pc_failed = reason == PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED
@@ -138,29 +142,42 @@ class KSPDriver(Driver):
                 return reasons.CONVERGED_ATOL
             return reason
 
+        # Python callbacks may read x itself. Others ask for it, as they must of GMRES.
+        is_watched = bool(ksp.getMonitor() or ksp.getConvergenceTest())
         iteration = 0
         while True:
             point = next(iterates)
             ksp.setIterationNumber(iteration)
-            norm = self._accept(ksp, system, point)
+            norm = self._accept(ksp, system, point, is_watched)
             ksp.logConvergenceHistory(norm)
             ksp.monitor(iteration, norm)
             reason = verdict()
             if reason > 0 and point.recurred and system.monitored:
                 norm = self._accept(ksp, system, iterates.send(True))
                 reason = verdict()
+            if not reason and iteration >= ksp.max_it:
+                reason = reasons.DIVERGED_MAX_IT if system.monitored else reasons.CONVERGED_ITS
             if reason:
+                self.publish()
                 return reason
-            if iteration >= ksp.max_it:
-                return reasons.DIVERGED_MAX_IT if system.monitored else reasons.CONVERGED_ITS
             iteration += 1
 
-    @staticmethod
-    def _accept(ksp: PETSc.KSP, system: LinearSystem, point: Point) -> float:
+    def publish(self) -> None:
+        unpublished, self._unpublished = self._unpublished, None
+        if unpublished is not None:
+            unpublished()
+
+    def _accept(
+        self, ksp: PETSc.KSP, system: LinearSystem, point: Point, is_watched: bool = True
+    ) -> float:
         norm = point.norm * system.unit
         if norm == math.inf:
             raise Breakdown(Failure.NOT_FINITE, "the residual norm is NaN or infinite")
-        system.publish(point)
+        self._unpublished = None
+        if point.form is None or is_watched:
+            system.publish(point)
+        else:
+            self._unpublished = functools.partial(system.publish, point)
         ksp.setResidualNorm(norm)
         return norm
 

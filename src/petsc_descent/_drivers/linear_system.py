@@ -13,7 +13,6 @@ from .shifted import ShiftedSolver
 
 class LinearSystem(System):
     linear = True
-    normal = False
 
     def __init__(
         self,
@@ -35,6 +34,8 @@ class LinearSystem(System):
         self._guess_is_zero = not ksp.getInitialGuessNonzero()
         self.preconditioned = pc.getType() != "none" or bool(self._null_space)
         self.monitored = self._norm_type != PETSc.KSP.NormType.NONE
+        self.tests_preconditioned_norm = self._norm_type == PETSc.KSP.NormType.PRECONDITIONED
+        self.tests_natural_norm = self._norm_type == PETSc.KSP.NormType.NATURAL
         #: The method solves for x/unit, with the right-hand side b/unit.
         self.unit = 1.0
 
@@ -65,6 +66,7 @@ class LinearSystem(System):
 
     def publish(self, point: Point) -> None:
         """Put the iterate in the caller's x."""
+        point.catch_up()
         point.u.copy(self._x)
         if self.unit != 1:
             self._x.scale(self.unit)
@@ -115,24 +117,40 @@ class NormalSystem(LinearSystem):
         matrix = self._ksp.getOperators()[0]
         self._multiply_back = matrix.mult if self._transpose else matrix.multTranspose
         self._data = self.b
-        if "range vector" not in self.learnt:
-            self.learnt["range vector"] = self._data.duplicate()
-        self._image = self._data.copy(self.learnt["range vector"])
+        for name in ("image", "misfit"):
+            if name not in self.learnt:
+                self.learnt[name] = self._data.duplicate()
+        self._image, self._misfit = self.learnt["image"], self.learnt["misfit"]
         self.b = self.vector()
-        self._apply_adjoint(self.b)
-        return super().start(in_place)
+        self.backward(self._data.copy(self._misfit), self.b)
+        self._misfit.scale(-1)
+        point = super().start(in_place)
+        self._misfit.scale(1 / self.unit)
+        return point
 
-    def _apply_adjoint(self, out: PETSc.Vec) -> None:
+    def range_vectors(self) -> Pair:
+        return self._image, self._misfit
+
+    def forward(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        super().multiply(v, out)
+
+    def backward(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
         self.counts["matrix products"] += 1
-        self._image.conjugate()
-        self._multiply_back(self._image, out)
+        v.conjugate()
+        self._multiply_back(v, out)
+        v.conjugate()
         out.conjugate()
 
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
-        super().multiply(v, self._image)
-        self._apply_adjoint(out)
+        self.forward(v, self._image)
+        self.backward(self._image, out)
+
+    def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.forward(u, self._misfit)
+        self._misfit.axpy(-1 / self.unit, self._data)
+        self.backward(self._misfit, out)
 
     def misfit(self, point: Point) -> float:
-        super().multiply(self._x, self._image)
+        self.forward(self._x, self._image)
         self._image.axpy(-1, self._data)
         return self.norm(self._image)

@@ -164,6 +164,54 @@ KRYLOV_PASSES, STEP_PASSES = 10, 30
 #: Assumed of a matrix that has no entries to count.
 ENTRIES_IN_A_ROW = 10
 
+# --- As a KSP
+
+#: aᴴTb and (Ta)ᴴb may differ by this share of their bound, by rounding in a symmetric T.
+ASYMMETRY = 1e-8
+#: Two steps show symmetry. The third shows outliers, even if the residual had little of them.
+OPENING_STEPS = 3
+#: A spectrum with no gap at its top shrinks the products by less than this in a step.
+SHRINKING = 0.8
+#: Outliers whose sizes over the rest multiply to the inverse of this make CG take half as many
+#: steps again. A gap of 1.5 between neighbours shows that within this many steps.
+OUTLIERS, LONGEST_OPENING = 1e-6, 10
+#: The short recurrence is watched this often, which adds under a dot product to a step.
+STEPS_BETWEEN_SYMMETRY_TESTS = 8
+#: It needs each direction conjugate to the last. Rounding leaves far less than this of the pivot.
+LOST_CONJUGACY = 1e-2
+#: A step on a pivot this far below the operator's norm would cost the residual half its digits.
+VANISHING_PIVOT = 1e-8
+#: A new vector that leaves less than this outside the basis is orthogonalised again.
+CANCELLATION = 0.1
+#: IDR(s) takes about 1 + 1/s times the products of full GMRES, and 3s vectors.
+MOST_SHADOWS = 8
+#: Its relaxation is as long as if the residual and its image had this cosine (Sleijpen and van
+#: der Vorst), since a shorter one leaves the next steps to rounding.
+LEAST_COSINE = 0.7
+#: Its residual may rise by the inverse of this, and still leave some digits to gain.
+DIGITS_LEFT_BY_A_SPIKE = 1e-12
+#: At this gain a step, in logarithms, GMRES ends in a cycle or two and loses little to restarts.
+FAST_RATE = 0.2
+#: IDR's plateau may last this many windows, or this many times the solve so far if GMRES is stuck.
+PLATEAU = 4
+#: Against a known rate, it gets this many windows to pick up speed, or the time of one digit.
+SHORTEST_TRIAL = 2
+#: It is tried again when GMRES's rate has fallen to this share, so the trials lost stay few.
+SLOWED = 0.5
+#: Ritz values whose imaginary parts reach this share of the real ones.
+TALL = 0.5
+#: A true residual this far above the recurrence's, and above this share of the cycle's first, is
+#: not rounding.
+CREDIBLE_GAP, INEXACT = 4.0, 1e-6
+#: After a false alarm the recurrence must pass the test by up to this factor.
+WIDEST_MARGIN = 8.0
+#: Phases with no gain before giving up: enough for several trials of each method.
+MOST_FRUITLESS_PHASES = 12
+#: Columns further apart than this in size cost least squares four digits, and are worth scaling.
+UNEVEN_COLUMNS = 100.0
+#: Products that measure each column to within a factor of two or so.
+COLUMN_PROBES = 8
+
 # --- Steps on the residual: the relaxation
 
 #: αL. Below 2, so that no mode grows, and above 1, since the fit takes out the largest ones.

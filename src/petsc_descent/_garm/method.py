@@ -12,6 +12,8 @@ from .._methods.options import COEFFICIENTS, POSITIVE, at_least, one_of, option
 from .._methods.stepsize import StepSize
 from .._system import System
 from .grouping import in_rounds
+from .ksp.least_squares import least_squares_steps
+from .ksp.plan import krylov_steps
 from .rounds import rounds
 from .steps import steps
 
@@ -77,6 +79,11 @@ class GARM(Method):
     def iterate(self, system: System) -> Iterates:
         if system.jacobian is not None:
             return rounds(system, system.jacobian, self.depth)
+        if system.linear and system.monitored and self.uses_stored_jacobian:
+            if system.normal:
+                return least_squares_steps(system, regularises=self.noise_level > 0)
+            if not self.noise_level:  # whose test reads f itself, which GMRES does not form
+                return krylov_steps(system, self.depth)
         if self._chooses_coefficients:
             iterates = steps(system, self.depth, self.alpha)
         else:

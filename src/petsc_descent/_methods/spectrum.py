@@ -15,10 +15,11 @@ from .krylov import Derivative, arnoldi
 _ARNOLDI_STEPS = 6
 
 
-def fill_with_noise(vector: PETSc.Vec) -> None:
+def fill_with_noise(vector: PETSc.Vec, seed: int = 0) -> None:
     """A chirp in the global index: it has every frequency, whatever the number of ranks."""
     index = np.arange(*vector.getOwnershipRange(), dtype=float) + 1
-    vector.array[:] = np.modf(index * np.modf(index * math.sqrt(2))[0] + math.pi)[0] - 0.5
+    rate = math.sqrt(2 + seed * math.e)
+    vector.array[:] = np.modf(index * np.modf(index * rate)[0] + math.pi)[0] - 0.5
 
 
 def ritz_values(

@@ -1,0 +1,56 @@
+"""Restarted GMRES or IDR, by their pace. A rate is the logarithm of the gain in a step."""
+
+from __future__ import annotations
+
+import math
+import statistics
+
+from .. import constants as c
+
+
+class Trial:
+    """IDR has plateaus, and then speeds up. It is judged against GMRES's rate after a restart."""
+
+    def __init__(self, norm: float, rate: float, plateau: float) -> None:
+        self._start, self._rate, self._plateau = norm, rate, plateau
+        self._taken, self._last_gain, self._at_last_gain = 0, 0, norm
+
+    def keeps_up(self, norm: float) -> bool:
+        self._taken += 1
+        if norm < c.GOOD_GAIN * self._at_last_gain:
+            self._last_gain, self._at_last_gain = self._taken, norm
+        due = self._rate * max(self._taken - self._plateau, 0)
+        is_stuck = self._taken - self._last_gain > max(self._plateau, self._last_gain)
+        return not is_stuck and norm <= self._start * math.exp(-due)
+
+
+class Choice:
+    def __init__(self, window: int) -> None:
+        self._window, self._rates = window, list[float]()
+        self._rate_at_last_trial = math.inf
+        self.induces = False
+
+    @property
+    def _rate(self) -> float:
+        """One cycle's is erratic, and the first one's is no guide to those after a restart."""
+        return statistics.fmean(self._rates[1:][-c.PLATEAU :] or self._rates)
+
+    def after_cycle(self, rate: float, has_tall_spectrum: bool) -> None:
+        """IDR's real factors cannot damp a tall spectrum, so there GMRES goes first."""
+        self._rates.append(rate)
+        is_stuck = math.exp(-self._rate * self._window) > c.GAIN
+        is_slow = self._rate < min(c.SLOWED * self._rate_at_last_trial, c.FAST_RATE)
+        must_wait = has_tall_spectrum and len(self._rates) < c.PLATEAU
+        self.induces = is_stuck or (is_slow and not must_wait)
+
+    def trial(self, norm: float, steps_so_far: int) -> Trial:
+        self.induces, self._rate_at_last_trial = False, self._rate
+        if len(self._rates) == 1:
+            return Trial(norm, 0.0, c.PLATEAU * self._window)
+        for_a_digit = math.log(10) / self._rate if self._rate > 0 else math.inf
+        plateau = max(c.SHORTEST_TRIAL * self._window, min(for_a_digit, c.PLATEAU * steps_so_far))
+        return Trial(norm, self._rate, plateau)
+
+    def after_breakdown(self) -> None:
+        """It had kept up until then, so it deserves another start."""
+        self._rate_at_last_trial = math.inf

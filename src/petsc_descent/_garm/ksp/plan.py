@@ -1,0 +1,120 @@
+"""GARM as a KSP.
+
+for ever:
+    take three steps of GMRES, and go on with the short recurrence if they show symmetry
+    otherwise fill the window
+    then take IDR's steps, for as long as they keep up with restarted GMRES
+    evaluate the residual afresh; leave products that prove inexact to `steps`
+"""
+
+from __future__ import annotations
+
+from ..._methods.base import Iterates
+from ..._petsc import calls
+from ..._system import Breakdown, Failure, Point, System
+from .. import constants as c
+from ..steps import steps
+from .choice import Choice
+from .induced import InducedReduction
+from .long import LongRecurrence
+from .short import ShortRecurrence
+from .space import Phase, Space
+
+
+def krylov_steps(system: System, depth: int) -> Iterates:
+    point = system.start(in_place=True)
+    system.measure(point)
+    yield point
+    plan, mark = _Plan(system, point, max(2 * depth, 2 * c.OPENING_STEPS)), system.mark()
+    lowest, fruitless, margin = point.norm, 0, 1.0
+    while not plan.needs_true_residuals:
+        if fruitless > c.MOST_FRUITLESS_PHASES or not point.norm:
+            raise Breakdown(
+                Failure.STALLED,
+                "the residual has stopped falling: this is the level of rounding, or the system "
+                "has no solution; try a looser tolerance or a preconditioner",
+            )
+        start, is_asked = point.norm, False
+        for _ in plan.next_phase():
+            promised, point.recurred = point.norm, True
+            point.norm = max(promised, min(margin * promised, start))
+            is_asked = bool((yield point))
+            point.norm = promised
+            if is_asked or promised < calls.epsilon() * start:
+                break
+        promised = point.norm
+        point.catch_up()
+        system.release(mark)
+        system.evaluate(point)
+        system.measure(point)
+        if is_asked:
+            yield point
+            # The test has failed on the true residual, so the next phase leaves room for rounding.
+            margin = min(2 * margin, c.WIDEST_MARGIN)
+        plan.review(start, promised)
+        fruitless = 0 if point.norm < c.GAIN * lowest else fruitless + 1
+        lowest = min(lowest, point.norm)
+    system.counts["changes to steps on the true residual"] += 1
+    iterates = steps(system, depth, points=(system.point().assign(point), system.point()))
+    next(iterates)
+    yield from iterates
+
+
+class _Plan:
+    def __init__(self, system: System, point: Point, vectors: int) -> None:
+        self._system, self._point, self._space = system, point, Space(system)
+        self._vectors, self._choice = vectors, Choice(vectors)
+        # A window that holds the whole space ends within its length, which CG does not.
+        self._may_be_symmetric = point.u.getSize() > vectors
+        self._is_flexible = self._was_long = False
+        self.needs_true_residuals = False
+
+    def next_phase(self) -> Phase:
+        if self._space.is_natural:
+            return self._short(None)
+        self._was_long = not self._choice.induces
+        return self._long() if self._was_long else self._induced()
+
+    def _counted(self, name: str, phase: Phase) -> Phase:
+        for _ in phase:
+            self._system.counts[name] += 1
+            yield
+
+    def _long(self) -> Phase:
+        is_first = not self._system.counts["GMRES steps"]
+        long = LongRecurrence(self._space, self._point, self._vectors, self._is_flexible)
+        if self._may_be_symmetric:
+            yield from self._counted("GMRES steps", long.open())
+            self._may_be_symmetric = long.opening is not None
+        # Rounding makes a short recurrence find each outlier again and again.
+        if self._may_be_symmetric and not (is_first and long.has_outliers):
+            yield from self._short(long)
+            return
+        long.close_opening()
+        yield from self._counted("GMRES steps", long.run())
+        if long.is_full and not self._may_be_symmetric:
+            self._choice.after_cycle(long.late_rate, long.has_tall_spectrum)
+
+    def _short(self, long: LongRecurrence | None) -> Phase:
+        short, self._was_long = ShortRecurrence(self._space, self._point, long), False
+        yield from self._counted("short recurrence steps", short.run())
+        self._may_be_symmetric = short.is_symmetric
+        # No other recurrence here knows the natural norm.
+        self.needs_true_residuals = self._space.is_natural and not short.is_symmetric
+
+    def _induced(self) -> Phase:
+        point, counts = self._point, self._system.counts
+        shadows = max(1, min(c.MOST_SHADOWS, self._vectors // 3))
+        trial = self._choice.trial(point.norm, counts["matrix products"])
+        for _ in self._counted("IDR steps", InducedReduction(self._space, point, shadows).run()):
+            yield
+            if not trial.keeps_up(point.norm):
+                return
+        self._choice.after_breakdown()
+
+    def review(self, start: float, promised: float) -> None:
+        """A recurrence far below the true residual shows an operator that is not quite linear."""
+        credible = max(c.CREDIBLE_GAP * promised, calls.scaled(c.INEXACT) * start)
+        if self._was_long and self._point.norm > credible:
+            self.needs_true_residuals = self._is_flexible or not self._space.is_right
+            self._is_flexible, self._choice.induces = True, False
