@@ -181,6 +181,8 @@ STEPS_BETWEEN_SYMMETRY_TESTS = 8
 LOST_CONJUGACY = 1e-2
 #: A step on a pivot this far below the operator's norm would cost the residual half its digits.
 VANISHING_PIVOT = 1e-8
+#: After one has vanished, more will, and rounding lifts them a little each time.
+SMALL_PIVOT = 1e-3
 #: A new vector that leaves less than this outside the basis is orthogonalised again.
 CANCELLATION = 0.1
 #: IDR(s) takes about 1 + 1/s times the products of full GMRES, and 3s vectors.

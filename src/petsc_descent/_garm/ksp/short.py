@@ -40,6 +40,7 @@ class ShortRecurrence:
             self._step_in_block(self._opening)
         else:
             self._measure().copy(p)
+        least_pivot = calls.scaled(c.VANISHING_PIVOT) * self._scale
         for count in itertools.count():
             if not (weight := self._weight):
                 return
@@ -49,14 +50,16 @@ class ShortRecurrence:
             if count % c.STEPS_BETWEEN_SYMMETRY_TESTS == 1 and not self._is_conjugate(pivot):
                 self.is_symmetric = False
                 return
-            if abs(pivot) <= calls.scaled(c.VANISHING_PIVOT) * self._scale * abs(weight):
+            if abs(pivot) <= least_pivot * abs(weight):
+                least_pivot = c.SMALL_PIVOT * self._scale
                 yield
                 self._step_in_block(self._plane(pivot))
             else:
                 rough.u.axpy(-weight / pivot, p)
                 rough.f.axpy(-weight / pivot, q)
                 z = self._measure()
-                p.aypx(self._weight / weight, z)
+                p.scale(self._weight / weight)
+                p.axpy(1, z)
             yield
 
     def _measure(self) -> PETSc.Vec:

@@ -30,8 +30,12 @@ class Smoothing:
         if overlap < old:
             weight = 1.0 if overlap >= new else (old - overlap) / (old - 2 * overlap + new)
             rest = 1 - weight
-            self._point.u.axpby(weight, rest, u)
-            self._residual.axpby(weight, rest, residual)
+            for smooth, rough in ((self._point.u, u), (self._residual, residual)):
+                if rest:
+                    smooth.scale(rest)  # two calls of the BLAS take half the time of PETSc's axpby
+                    smooth.axpy(weight, rough)
+                else:
+                    rough.copy(smooth)
             self._square = max(rest * rest * old + weight * (2 * rest * overlap + weight * new), 0)
             self._point.norm = math.sqrt(self._square)
         return products
