@@ -202,3 +202,13 @@ def test_least_squares_of_deficient_rank_gets_the_shortest_answer(scale):
     b, x = vector(scale * _noise(30, 2)), vector(np.zeros(12))
     make_ksp(pd.GARM(), matrix(a), atol=0).solve(b, x)
     np.testing.assert_allclose(gathered(x), np.linalg.pinv(a, 1e-10) @ gathered(b), rtol=1e-7)
+
+
+@pytest.mark.parametrize("pc", ["none", "jacobi"])
+@pytest.mark.parametrize("size", [2, 20, 60])
+def test_a_system_with_no_solution_fails_with_a_finite_x(size, pc):
+    for seed in range(4):
+        a = _noise((size, size), seed) * (np.arange(size) % 5 > 0)
+        ksp = make_ksp(pd.GARM(), a, pc, max_it=3000)
+        assert np.isfinite(solve_ksp(ksp, _noise(size, 9))).all()
+        assert ksp.getConvergedReason() < 0

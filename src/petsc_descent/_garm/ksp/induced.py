@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._methods.spectrum import fill_with_noise
 from ..._petsc import PETSc, calls
-from ..._system import Point, require_finite
+from ..._system import Breakdown, Failure, Point, require_finite
 from .. import constants as c
 from .smoothing import Smoothing
 from .space import Phase, Space
@@ -33,6 +33,7 @@ class InducedReduction:
             vector.set(0)
         self._triangle = np.eye(count, dtype=PETSc.ScalarType)  # shadowsᴴ images
         self._relaxation: complex = 1.0
+        self._first_size = 0.0
 
     def run(self) -> Phase:
         highest = self._point.norm / calls.scaled(c.DIGITS_LEFT_BY_A_SPIKE)
@@ -44,6 +45,13 @@ class InducedReduction:
                 yield
             self._relax()
             yield
+            self._refuse_runaway()
+
+    def _refuse_runaway(self) -> None:
+        size = self._system.norm(self._u)
+        self._first_size = self._first_size or size
+        if size * calls.epsilon() > self._first_size:
+            raise Breakdown(Failure.STALLED, "x grows without bound: the matrix looks singular")
 
     def _step(self, k: int, overlaps: np.ndarray) -> bool:
         """Make the residual orthogonal to one more shadow. False at a breakdown."""

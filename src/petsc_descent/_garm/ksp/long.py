@@ -77,6 +77,10 @@ class LongRecurrence:
         return float(abs(self._hessenberg).max())
 
     @property
+    def _negligible(self) -> float:
+        return len(self._basis) * calls.epsilon() * self.operator_norm
+
+    @property
     def _sizes(self) -> np.ndarray:
         """Of the products. They shrink while the steps take off the largest eigenvalues."""
         return np.linalg.norm(self._hessenberg[:, : self.count], axis=0)
@@ -130,7 +134,7 @@ class LongRecurrence:
         column, length = self._orthogonalise(new)
         self._rotate(column, length)
         self._basis.append(new)
-        has_grown = length > calls.epsilon() * abs(column).max()
+        has_grown = self.count > k and length > self._negligible
         if has_grown:
             new.scale(1 / length)
         return has_grown
@@ -163,7 +167,7 @@ class LongRecurrence:
         self._hessenberg[: k + 1, k], self._hessenberg[k + 1, k] = column, length
         column = rotations[: k + 1, : k + 1] @ column
         pivot = math.hypot(abs(column[k]), length)
-        if pivot <= calls.epsilon() * abs(column).max():  # a singular operator: nothing to add
+        if pivot <= self._negligible:  # a singular operator: nothing to add
             return
         cosine, sine = column[k] / pivot, length / pivot
         rotations[k : k + 2] = [[cosine.conjugate(), sine], [-sine, cosine]] @ rotations[k : k + 2]
