@@ -152,7 +152,7 @@ def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monke
         return ksp.getIterationNumber()
 
     guarded = iterations()
-    monkeypatch.setattr(constants, "MOST_GROWTH", np.inf)
+    monkeypatch.setattr(constants, "MOST_LINEAR_GROWTH", np.inf)
     assert guarded < 0.75 * iterations()
 
 

@@ -1,12 +1,20 @@
-"""GARM without a Jacobian, against the best of PETSc's Jacobian-free solvers for each problem."""
+"""GARM without a Jacobian, against the best of PETSc's Jacobian-free solvers for each case."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from petsc_descent._cli.external import Account
+from petsc4py import PETSc
 
+from . import tutorials
 from .common import table, verdict
-from .programs import GARM, PAPER, finite_elements, geometric_mean, measure, tutorial
+from .hosted import Problem, options_set
+from .programs import GARM, geometric_mean
+from .sweeps import SWEEPS, Sweep
 
 _NEWTON = "-snes_type newtonls -snes_mf -snes_ksp_ew -ksp_type"
 # The first has the cheapest steps, so none that needs far more evaluations can beat its time.
@@ -14,85 +22,154 @@ RIVALS = {
     "mf bcgs": f"{_NEWTON} bcgs",
     "qn": "-snes_type qn",
     "anderson": "-snes_type anderson",
+    "anderson 0.2": "-snes_type anderson -snes_anderson_beta 0.2",
     "mf gmres": f"{_NEWTON} gmres",
     "ngmres": "-snes_type ngmres",
 }
-TUNED_ON = [
-    "ex2 -n 100",
-    "ex5 -da_grid_x 129 -da_grid_y 129 -par 6",
-    "ex14 -da_refine 3",
-    "ex15 -da_refine 3 -p 3 -lambda 1",
-    "ex18 -da_refine 2",
-    "ex19 -da_refine 4 -lidvelocity 10 -grashof 100",
-    "ex25 -da_refine 3",
-    "ex35 -da_refine 4",
-    "ex46 -da_refine 4",
-    "ex78 -da_grid_x 60",
-]
-HELD_OUT = [
-    "ex3 -n 60",
-    "ex5 -da_grid_x 200 -da_grid_y 60 -par 6.7 -mms 3",
-    "ex21",
-    "ex33",
-    "ex48 -M 6 -P 4",
-]
+MOST_EVALUATIONS = 20_000
+#: Below this a time is mostly the cost of Python.
+LONG_SECONDS = 0.1
 
 
-def _limits(evaluations: int) -> str:
-    return " ".join(f"-{o} {evaluations}" for o in ("snes_max_funcs", "snes_max_it", "ksp_max_it"))
+class Run(NamedTuple):
+    """Both are infinite for a failure."""
+
+    evaluations: float = math.inf
+    seconds: float = math.inf
 
 
-def _count(run: Account) -> float:
-    return run.evaluations if run.converged else math.inf
+class Case(NamedTuple):
+    ours: Run
+    #: The fewest evaluations and the least time, which may be those of two rivals.
+    best: Run
 
 
-def _row(name: str, command: list[str], ratios: list[tuple[float, float, float]]) -> list[object]:
-    ours = measure(command, f"{GARM} -pc_type none {_limits(30_000)}")
-    limit = min(30_000, max(5000, 5 * _count(ours)))
-    lean = measure(command, f"{GARM} -pc_type none -snes_garm_depth 3 {_limits(limit)}")
-    rivals = {}
-    for rival, options in RIVALS.items():
-        if (run := measure(command, f"{options} {_limits(limit)}")).converged:
-            rivals[rival] = run
-            limit = min(limit, math.ceil(1.25 * run.evaluations))
-    row = [name, *(run.evaluations if run.converged else "fails" for run in (ours, lean))]
-    if not rivals:
-        return [*row, "all fail", "", "", ""]
-    fewest = min(rivals, key=lambda rival: rivals[rival].evaluations)
-    fastest = min(rivals, key=lambda rival: rivals[rival].seconds)
-    seconds = ours.seconds if ours.converged else math.inf
-    theirs = rivals[fastest].seconds
-    ratios.append((_count(ours) / rivals[fewest].evaluations, seconds / theirs, theirs))
-    best = f"{rivals[fewest].evaluations} {fewest}"
+def solve(problem: Problem, options: str, limit: int) -> Run:
+    """A success counts only if the residual at the answer confirms it."""
+    limits = " ".join(f"-{o} {limit}" for o in ("snes_max_funcs", "snes_max_it", "ksp_max_it"))
+    snes, x, f = problem.snes(), problem.start.copy(), problem.start.duplicate()
+    with options_set(f"{options} {limits} -pc_type none -snes_stol 0"):
+        snes.setFromOptions()
+        start = time.perf_counter()
+        snes.solve(problem.right_side, x)
+        run = Run(snes.getFunctionEvaluations(), time.perf_counter() - start)
+    snes.computeFunction(problem.start, f)
+    target = max(snes.atol, snes.rtol * f.norm())
+    snes.computeFunction(x, f)
+    is_solved = snes.getConvergedReason() > 0 and f.norm() <= 1.01 * target
+    for thing in (snes, x, f):
+        thing.destroy()
+    return run if is_solved else Run()
+
+
+def rivals_runs(problem: Problem) -> dict[str, Run]:
+    limit, runs = MOST_EVALUATIONS, {}
+    for name, options in RIVALS.items():
+        try:
+            runs[name] = solve(problem, options, limit)
+        except PETSc.Error:  # anderson and ngmres raise where their residual overflows
+            runs[name] = Run()
+        limit = math.ceil(min(limit, 1.25 * runs[name].evaluations))
+    return runs
+
+
+def _compare(cases: list[Case], problem: Problem) -> None:
+    """GARM and the fastest rival then take turns twice more, and each keeps its least time."""
+    ours, runs = solve(problem, GARM, MOST_EVALUATIONS), rivals_runs(problem)
+    fastest = min(runs, key=lambda name: runs[name].seconds)
+    theirs = runs[fastest]
+    for _ in range(2 if max(ours.seconds, theirs.seconds) < math.inf else 0):
+        ours = min(ours, solve(problem, GARM, MOST_EVALUATIONS))
+        theirs = min(theirs, solve(problem, RIVALS[fastest], MOST_EVALUATIONS))
+    cases.append(Case(ours, Run(min(runs.values()).evaluations, theirs.seconds)))
+
+
+def _cases(sweep: Sweep) -> list[Case]:
+    cases: list[Case] = []
+    for size, value in itertools.product(sweep.sizes, sweep.values):
+        sweep.visit(size, value, functools.partial(_compare, cases))
+    return cases
+
+
+class Ratios(NamedTuple):
+    """Of the cases that both GARM and a rival solve."""
+
+    evaluations: list[float]
+    times: list[float]
+    long_times: list[float]
+
+
+def _ratios(cases: Sequence[Case]) -> Ratios:
+    both = [case for case in cases if max(case).evaluations < math.inf]
+    return Ratios(
+        [ours.evaluations / best.evaluations for ours, best in both],
+        [ours.seconds / best.seconds for ours, best in both],
+        [ours.seconds / best.seconds for ours, best in both if best.seconds >= LONG_SECONDS],
+    )
+
+
+def _cell(
+    ratios: Sequence[float], mean_goal: float = math.inf, worst_goal: float = math.inf
+) -> str:
+    def shown(figure: float, goal: float) -> str:
+        return f"**{figure:.2f}**" if figure > goal else f"{figure:.2f}"
+
+    if not ratios:
+        return ""
+    return f"{shown(geometric_mean(ratios), mean_goal)} ({shown(max(ratios), worst_goal)})"
+
+
+def _lost(cases: Sequence[Case]) -> int:
+    return sum(best.evaluations < ours.evaluations == math.inf for ours, best in cases)
+
+
+def _row(name: str, cases: Sequence[Case], is_total: bool = False) -> list[object]:
+    """The targets for a mean apply only to a total."""
+    ratios = _ratios(cases)
+    ours, theirs = (
+        sum(run.evaluations < math.inf for run in runs) for runs in zip(*cases, strict=True)
+    )
     return [
-        *row,
-        best,
-        f"{ratios[-1][0]:.2f}",
-        f"{ratios[-1][1]:.2f}",
-        f"{theirs:.2g} s, {fastest}",
+        name,
+        len(cases),
+        f"**{ours}** / {theirs}" if _lost(cases) else f"{ours} / {theirs}",
+        _cell(ratios.evaluations, 0.7 if is_total else math.inf, 1.3),
+        _cell(ratios.long_times, 0.6 if is_total else math.inf),
+        _cell(ratios.times),
     ]
 
 
-def _problems() -> Iterator[tuple[str, list[str]]]:
-    for factor in (1, 4):
-        for name, (problem, n) in PAPER.items():
-            yield f"{name}, n = {factor * n}", finite_elements(problem, factor * n)
-    for words in TUNED_ON + HELD_OUT:
-        yield f"`{words}`" + " (held out)" * (words in HELD_OUT), tutorial(words)
-
-
 def run() -> None:
-    ratios: list[tuple[float, float, float]] = []
+    if reason := tutorials.why_unavailable():
+        sys.exit(f"This section {reason}.")
+    results = [(sweep, _cases(sweep)) for sweep in SWEEPS]
+    rows, totals = [], {}
+    for group, is_held_out in ("held out", True), ("tuned on", False):
+        members = [(sweep, cases) for sweep, cases in results if sweep.is_held_out == is_held_out]
+        totals[group] = [case for _, cases in members for case in cases]
+        rows.append(_row(f"*all {group}*", totals[group], is_total=True))
+        rows += [_row(sweep.name, cases) for sweep, cases in members]
     table(
-        "Jacobian-free: residual evaluations",
-        ["problem", "GARM", "depth 3", "fewest of a rival", "ratio", "time ratio", "fastest rival"],
-        (_row(name, command, ratios) for name, command in _problems()),
+        "Jacobian-free: GARM over the best rival, geometric mean (worst)",
+        [
+            "program",
+            "cases",
+            "solved: GARM / any rival",
+            "evaluations",
+            "time, from 0.1 s",
+            "time, all",
+        ],
+        rows,
     )
-    counts, times, _ = zip(*ratios, strict=True)
-    print(f"\nEvaluations, geometric mean: {verdict(geometric_mean(counts), at_most=0.75)}")
-    print(f"Evaluations, worst: {verdict(max(counts), at_most=1.25)}")
-    print(f"Time, geometric mean: {verdict(geometric_mean(times), at_most=0.6)}")
-    long = [ratio for _, ratio, seconds in ratios if seconds >= 0.1]
-    print(
-        f"Time, on the {len(long)} where the rival takes 0.1 s or more: {geometric_mean(long):.2f}"
-    )
+    for group, cases in totals.items():
+        ratios = _ratios(cases)
+        print(f"\n{group.capitalize()}:\n")
+        print(f"- Solved by a rival and not by GARM: {verdict(_lost(cases), at_most=0)}")
+        print(
+            f"- Evaluations, geometric mean: {verdict(geometric_mean(ratios.evaluations), at_most=0.7)}"
+        )
+        print(f"- Evaluations, worst: {verdict(max(ratios.evaluations), at_most=1.3)}")
+        if long := ratios.long_times:
+            print(
+                f"- Time, geometric mean of the {len(long)} where the rival takes 0.1 s or more: {verdict(geometric_mean(long), at_most=0.6)}"
+            )

@@ -132,6 +132,8 @@ class System(ABC):
     monitored = True
     #: True where "M⁻¹f" is the step of another nonlinear solver.
     nonlinear_preconditioner = False
+    #: True where the program's line search checks may change a trial point.
+    checks_steps = False
     #: True where `rebuild_preconditioner` can do its work.
     can_rebuild = False
     #: True where one iteration is to gain what a Newton step gains.

@@ -167,7 +167,14 @@ ENTRIES_IN_A_ROW = 10
 # --- Steps on the residual: the relaxation
 
 #: αL. Below 2, so that no mode grows, and above 1, since the fit takes out the largest ones.
-RELAXATION = 1.5
+LINEAR_RELAXATION = 1.5
+#: The same where the ripples that a long step leaves in u bend the secants.
+RELAXATION = 1.2
+#: Steps that suit the Jacobian end below what the fit promised. This much above, in the mean of
+#: a period, is beyond the scatter of those that do.
+MOST_MEAN_RISE = 1.1
+#: A row whose product is this close to its argument is the identity's: above the product's error.
+IDENTITY_ROW = 1e-6
 #: The relative step of the first product. Its rounding must not hold back a nearly linear problem.
 LONG_DIFFERENCE = 1e-4
 #: The first cycles, whose steps are read for a larger L than the first product showed.
@@ -194,9 +201,16 @@ BOTTOM_REACH = 0.75
 #: Ritz values with more than this share of imaginary part lie outside their ellipse.
 MOST_IMAGINARY = 0.03
 #: A nonnormal Jacobian with a real spectrum gives this much growth, and recovers.
-MOST_GROWTH = 4
-#: Periods of single steps: at the start, after an overshoot, and after a complex spectrum.
-FIRST_PERIODS, PERIODS_AFTER_OVERSHOOT, PERIODS_IF_COMPLEX = 2, 3, 4
+MOST_LINEAR_GROWTH = 4
+#: Where a residual is nearly linear and symmetric, none of their cycles ends above the fit's
+#: promise. This much in all allows for one that does by chance.
+MOST_GROWTH = 1.2
+#: Single steps last for this many times `depth`: the window's opening, and time for a solve that
+#: has just left its plateau there to show that it is fast.
+FIRST_WINDOWS = 3
+#: Periods of single steps: at least at the start, after an overshoot, and after a complex
+#: spectrum or growth.
+FIRST_PERIODS, PERIODS_AFTER_OVERSHOOT, PERIODS_IF_UNSUITED = 2, 3, 4
 
 # --- Steps on the residual: the window
 
@@ -229,6 +243,10 @@ MOST_RISE_IN_ALL = 300
 GAIN, GOOD_GAIN = 0.99, 0.5
 #: Cycles with no progress before a rescue: about two windows' worth.
 PATIENCE = 3 * PERIOD
+#: The share of a run's cycles that a plateau may last. Waiting then adds at most that to its cost.
+LONGEST_PLATEAU = 0.5
+#: The wait doubles up to here. Beyond it, rounding or a local minimum is the likelier cause.
+MOST_PATIENCE = 1000
 #: Rescues with no progress before giving up: enough for six leaps.
 MOST_FRUITLESS_RESCUES, RESCUES_BETWEEN_LEAPS = 40, 6
 #: How far above the best ‖g‖ the first leap out of a local minimum may go.

@@ -1,10 +1,10 @@
 """Equation (36) with its coefficients chosen each cycle.
 
-until the steps overshoot or stagnate:
+until the steps overshoot or stall:
     v = the combination of the window's iterates with the least ‖g‖, where g = M⁻¹f
     u = v after one relaxation step, or several of Chebyshev's
     put the new differences in the window
-    now and then, review the preconditioner and the number of steps
+    now and then, review the preconditioner, and the length and number of the steps
 """
 
 from __future__ import annotations
@@ -16,125 +16,180 @@ import numpy as np
 
 from .._methods.base import Iterates
 from .._petsc import PETSc
-from .._system import Point, System
+from .._system import Pair, Point, System
 from . import constants as c
 from .drift import Drift
-from .scale import Scale
+from .fixed_values import meet_fixed_values
+from .progress import Progress
+from .scale import Probe, Scale
 from .schedule import Schedule, chebyshev_steps
 from .track import Track
 from .window import Window
+
+#: Its result is False where the new point had to be refused.
+Cycle = Generator[Point, bool | None, bool]
 
 
 class Cycles:
     def __init__(self, system: System, track: Track, depth: int, alpha: float | None) -> None:
         self._system, self._track, self._depth, self._given_alpha = system, track, depth, alpha
-        self.window, self.drift, self._scale = Window(system, depth), Drift(system), Scale(system)
+        # With a matrix at hand, steps come only after a Krylov solve has proved slow.
+        self._may_end_soon = not system.linear and system.jacobian is None
+        self.window = Window(system, depth, has_opening=self._may_end_soon)
+        self.drift, self._scale = Drift(system), Scale(system)
+        self._may_have_fixed_values = not (system.linear or system.preconditioned or alpha)
 
-    def run(self) -> Iterates:
+    def run(self, patience: int = 0) -> Iterates:
+        """`patience` is for a start on a plateau: the least number of steps to wait for a gain."""
         track, window = self._track, self.window
-        window.clear()
-        track.require_usable(track.now, track.size)
-        self._scale.begin(track.now, track.size, track.new, window)
-        self._schedule = schedule = Schedule(self._depth)
-        cycle = last_gain = 0
-        estimate = at_review = at_last_gain = math.inf
-        while cycle - last_gain < c.PATIENCE:
+        yield from self._begin()
+        if patience:  # the residual there has only slow modes, and shows nothing of L
+            self._scale.sample(track.now, self._spare(1))
+        self._schedule = schedule = Schedule(self._depth, self._system.linear, self._may_end_soon)
+        progress, estimate = Progress(patience), math.inf
+        while not progress.has_stalled:
+            if (degree := schedule.degree) > 1:
+                window.end_opening()
             weights, fall = window.fit()
             last, estimate = estimate, math.sqrt(max(track.size * track.size - fall, 0))
             expected = estimate
-            if schedule.degree == 1 and c.UNMOVED * last < estimate < last / c.UNMOVED:
+            if degree == 1 and c.UNMOVED * last < estimate < last / c.UNMOVED:
                 # The best point has not moved, and a step from it would repeat the last one.
                 weights[:], expected = 0, track.size
-            # After a very good fit, the next residual shows the nonlinearity and not the step.
-            calibrating = cycle < c.CALIBRATING_CYCLES and expected > c.VERY_GOOD_FIT * track.size
-            taken = yield from self._cycle(weights, expected, calibrating)
+            if degree > 1:
+                taken = yield from self._chebyshev_cycle(weights, expected)
+            else:
+                taken = yield from self._single_step(weights, expected, progress.cycles)
             if not taken and not self._mend_overshoot():
                 return
-            cycle += 1
-            if track.best_size < c.GAIN * at_last_gain:
-                last_gain, at_last_gain = cycle, track.best_size
-            if cycle % c.PERIOD == 1:
-                self._review(estimate / at_review, is_first=cycle == 1)
-                at_review = estimate or math.inf
+            track.require_usable(track.now, track.size)
+            rise = track.size / expected if taken and expected else 1.0
+            progress.note(degree, min(track.best_size, estimate or math.inf), rise)
+            if progress.cycles % c.PERIOD == 1:
+                self._review(*progress.end_period(estimate), is_first=progress.cycles == 1)
             if track.pc_has_changed:  # by the review, or by the lag options
                 track.start_afresh()
                 window.clear()
                 schedule.hold_at_one(periods=1)
-                estimate = at_review = at_last_gain = math.inf
+                progress.forget_sizes()
+                estimate = math.inf
 
-    def _cycle(
-        self, weights: np.ndarray, expected: float, calibrating: bool
-    ) -> Generator[Point, bool | None, bool]:
-        """Extrapolate, then relax. False where the result had to be refused."""
+    def _begin(self) -> Iterates:
+        probe = self._probe()
+        may_have, self._may_have_fixed_values = self._may_have_fixed_values, False
+        if may_have and probe and meet_fixed_values(self._system, self._track, *probe):
+            self._system.counts["steps to fixed values"] += 1
+            yield self._track.now
+            self._track.start_afresh()
+            self._probe()
+
+    def _probe(self) -> Probe | None:
+        track = self._track
+        self.window.clear()
+        track.require_usable(track.now, track.size)
+        return self._scale.begin(track.now, track.size, track.new, self.window)
+
+    def _single_step(self, weights: np.ndarray, expected: float, cycle: int) -> Cycle:
         system, track, window = self._system, self._track, self.window
-        now, new, degree = track.now, track.new, self._schedule.degree
-        g = system.direction(now)
-        now.u.copy(new.u)
-        residual = g.copy(new.f)
-        window.extrapolate(weights, new.u, residual)
-        step, change = window.lend(1)
+        now, new, g = track.now, track.new, system.direction(track.now)
         system.findings["estimated alpha"] = alpha = self._scale.alpha
         alpha = self._given_alpha or alpha
-        steps = chebyshev_steps(degree, self._scale.eigenvalue) if degree > 1 else [(0.0, alpha)]
-        for index, (beta, alpha) in enumerate(steps, 1):
-            if beta:
-                step.scale(beta)
-                step.axpy(-alpha, residual)
-            else:
-                residual.copy(step)
-                step.scale(-alpha)
-            new.u.axpy(1, step)
-            system.evaluate(new)
-            residual = system.direction(new, checked=False)
-            pairs = [(residual, residual)]
-            if index == degree:
-                residual.copy(change)
-                change.axpy(-1, g)
-                pairs += [(change, change), *[(step, residual), (step, step)] * calibrating]
-            square, *products = (p.real for p in system.measure(new, *pairs))
-            size = math.sqrt(square) if square == square else math.inf
-            track.require_usable(new, size)
-            if track.is_overshoot(size):
-                yield now
-                return False
-            if index == 1:  # the fit alone may promise too much
-                before_relaxing = max(size, expected) or math.inf
-            if index < degree:
-                yield new
+        window.relax(weights, alpha, now.u, g, new.u)
+        estimate = None
+        # After a very good fit, the next residual shows the nonlinearity and not the step.
+        if cycle < c.CALIBRATING_CYCLES and expected > c.VERY_GOOD_FIT * track.size:
+            estimate = self._lend_estimate(weights)
+        if (sizes := self._measure(window.next_change())) is None:
+            yield now
+            return False
+        if estimate is not None:
+            self._scale.calibrate(alpha, estimate, system.direction(new))
+        self._take(*sizes, expected)
+        yield new
+        return True
 
-        if calibrating:
-            self._scale.calibrate(alpha, square, *products[1:])
-        new.u.copy(step)
-        step.axpy(-1, now.u)
+    def _chebyshev_cycle(self, weights: np.ndarray, expected: float) -> Cycle:
+        system, track, window = self._system, self._track, self.window
+        now, new = track.now, track.new
+        (_, alpha), *later = chebyshev_steps(self._schedule.degree, self._scale.top)
+        window.relax(weights, alpha, now.u, system.direction(now), new.u)
+        momentum = self._lend_estimate(weights)
+        momentum.scale(-alpha)
+        sizes = self._measure(None)
+        # On a linear system, only rounding can make the fit promise too much.
+        promise = max(sizes[0], expected) if sizes and system.linear else expected
+        for index, (beta, alpha) in enumerate(later, 1):
+            if sizes is None:
+                break
+            yield new
+            momentum.axpby(-alpha, beta, system.direction(new))
+            new.u.axpy(1, momentum)
+            sizes = self._measure(window.next_change() if index == len(later) else None)
+        if sizes is None:
+            yield now
+            return False
+        self._take(*sizes, expected)
+        yield new
+        if self._schedule.note_growth(track.size / (promise or math.inf)):
+            system.counts["retreats from Chebyshev steps"] += 1
+            system.findings["relaxation steps a cycle"] = self._schedule.degree
+        return True
+
+    def _lend_estimate(self, weights: np.ndarray) -> PETSc.Vec:
+        """ĝ, in a vector that is free until the step is taken."""
+        track, window = self._track, self.window
+        window.estimate(weights, self._system.direction(track.now), track.new.f)
+        return track.new.f.copy(window.lend(1)[0])
+
+    def _measure(self, change: PETSc.Vec | None) -> tuple[float, float] | None:
+        """‖g‖ at the new point, and ‖Δg‖² if there is a vector for Δg. None for an overshoot."""
+        system, track, new = self._system, self._track, self._track.new
+        system.evaluate(new)
+        g = system.direction(new, checked=False)
+        pairs: list[Pair] = [(g, g)]
+        if change is not None:
+            change.waxpy(-1, system.direction(track.now), g)
+            pairs.append((change, change))
+        products = system.measure(new, *pairs)
+        square = products[0].real
+        size = math.sqrt(square) if square == square else math.inf
+        track.require_usable(new, size)
+        return None if track.is_overshoot(size) else (size, products[-1].real)
+
+    def _take(self, size: float, change_square: float, expected: float) -> None:
+        system, track, window = self._system, self._track, self.window
         if size > c.BROKEN_PROMISE * expected and not system.linear:
             # The old pairs were wrong. With all of them kept, the fit could explain this error
             # by a step of zero, and stall.
             window.drop_oldest()
-        window.append(products[0], residual)
+        window.append(change_square, system.direction(track.new), track.now.u, track.new.u)
         track.accept(size)
-        yield new
-        track.require_usable(new, size)
-        self._schedule.note_growth(size / before_relaxing)
-        return True
 
     def _mend_overshoot(self) -> bool:
         """By a larger L, or else by leaving out Chebyshev's steps. False if neither is to blame."""
-        known, degree = self._scale.eigenvalue, self._schedule.degree
+        scale, degree = self._scale, self._schedule.degree
+        known = scale.top if degree > 1 else scale.eigenvalue
         self._estimate_spectrum()
-        if abs(self._scale.eigenvalue) >= c.LARGER_EIGENVALUE * abs(known):
+        scale.eigenvalue = scale.top
+        if abs(scale.top) >= c.LARGER_EIGENVALUE * abs(known):
             return True
         self._schedule.hold_at_one(c.PERIODS_AFTER_OVERSHOOT)
         return degree > 1
 
-    def _review(self, reduction: float, is_first: bool) -> None:
-        system, schedule = self._system, self._schedule
+    def _review(self, reduction: float, rise: float, is_first: bool) -> None:
+        system, schedule, now = self._system, self._schedule, self._track.now
         if system.can_rebuild and self._pc_is_stale(reduction):
-            system.rebuild_preconditioner(self._track.now)
-            self.drift.watch(self._track.now, self._spare(1))
+            system.rebuild_preconditioner(now)
+            self.drift.watch(now, self._spare(1))
         elif is_first:
             return
-        elif schedule.review(reduction):
-            self._estimate_spectrum()
+        else:
+            is_slow = reduction > c.SLOW_PERIOD and schedule.degree == 1
+            if is_slow and rise > c.MOST_MEAN_RISE and not self._given_alpha:
+                system.counts["new step lengths"] += 1
+                self._scale.sample(now, self._spare(1))
+            if schedule.review(reduction):
+                self._estimate_spectrum()
         system.findings["relaxation steps a cycle"] = schedule.degree
 
     def _pc_is_stale(self, reduction: float) -> bool:

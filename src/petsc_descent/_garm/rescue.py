@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,19 @@ from .._system import Point, System
 from . import constants as c
 
 
+class Rescue(NamedTuple):
+    #: 0 where no step was found.
+    length: float
+    #: ‖M⁻¹f‖ after the step.
+    size: float
+    #: GMRES used all its vectors and gained little, so this was no Newton step.
+    crawls: bool
+
+
 def newton_step(
     system: System, now: Point, new: Point, work: list[PETSc.Vec], leap: float
-) -> Generator[Point, bool | None, tuple[float, float]]:
-    """Put a better point in `new`; return the step length (0 if none) and ‖M⁻¹f‖ there.
+) -> Generator[Point, bool | None, Rescue]:
+    """Put a better point in `new`.
 
     The step may raise ‖M⁻¹f‖ as far as `leap`, to leave a local minimum.
     `now` is yielded after each product, so that the solver's limits apply.
@@ -24,12 +34,14 @@ def newton_step(
     g, spare = system.direction(now), iter(work)
     size, basis, weights = system.norm(g), [g.copy(next(spare))], np.zeros(0)
     derivative = Derivative(system, now, iter((new.u, new.f)))
+    left = 1.0
     for hessenberg in arnoldi(system, derivative, basis, spare):  # GMRES
         target = np.eye(len(hessenberg))[0]
         weights = np.linalg.lstsq(hessenberg, target, rcond=None)[0]
         yield now
-        if np.linalg.norm(hessenberg @ weights - target) < c.RESCUE_TOLERANCE:
+        if (left := float(np.linalg.norm(hessenberg @ weights - target))) < c.RESCUE_TOLERANCE:
             break
+    crawls = len(basis) == len(work) and left > c.CRAWL
 
     length = 1.0
     for _ in range(c.MOST_HALVINGS if weights.any() else 0):
@@ -40,6 +52,6 @@ def newton_step(
         new_size = system.norm(system.direction(new)) if new.norm < math.inf else math.inf
         highest = max(leap, (1 - c.SUFFICIENT_DECREASE * length) * size)
         if new_size < highest and new.norm <= system.highest_norm:
-            return length, new_size
+            return Rescue(length, new_size, crawls)
         length /= 2 if new_size < c.MOST_RISE_IN_A_STEP * size else 4
-    return 0.0, size
+    return Rescue(0.0, size, crawls)

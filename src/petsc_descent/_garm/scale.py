@@ -3,32 +3,42 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._methods.krylov import Derivative
-from .._methods.spectrum import dominant_eigenvalue, largest, ritz_values
+from .._methods.spectrum import dominant_eigenvalue, fill_with_noise, largest, ritz_values
 from .._petsc import PETSc, calls
 from .._system import Point, System, require_finite
 from . import constants as c
 from .window import Window
 
 
+class Probe(NamedTuple):
+    """`product` is factor × M⁻¹Jg. It belongs to the window."""
+
+    product: PETSc.Vec
+    factor: float
+
+
 class Scale:
     def __init__(self, system: System) -> None:
         self._system = system
-        self.eigenvalue = 1.0
+        #: What single steps take for L, and Arnoldi's estimate, which Chebyshev's steps need.
+        self.eigenvalue = self.top = 1.0
+        self._relaxation = c.LINEAR_RELAXATION if system.linear else c.RELAXATION
 
     @property
     def alpha(self) -> float:
-        return c.RELAXATION / self.eigenvalue
+        return self._relaxation / self.eigenvalue
 
-    def begin(self, now: Point, size: float, spare: Point, window: Window) -> None:
+    def begin(self, now: Point, size: float, spare: Point, window: Window) -> Probe | None:
         """One product along the residual gives a first L, and the window's first pair."""
         system = self._system
         if system.nonlinear_preconditioner or not system.monitored:
-            self.eigenvalue = c.RELAXATION * dominant_eigenvalue(system, now)
-            return
+            self.eigenvalue = self._relaxation * dominant_eigenvalue(system, now)
+            return None
         g, (step, change) = system.direction(now), window.lend(1)
         g.copy(step)
         step.scale(1 / size)
@@ -36,22 +46,47 @@ class Scale:
         increment = Derivative(system, now, iter((spare.u, spare.f)), long)(step, change)
         square, slope = system.dots((change, change), (step, change))
         require_finite(square)
-        if square.real > 0:
-            length = math.sqrt(square.real)
-            self.eigenvalue = math.copysign(length / increment, slope.real * increment)
-            step.scale(increment / length * size)
-            change.scale(size / length)
-            window.append(size**2, g)
+        if not square.real > 0:
+            return None
+        length = math.sqrt(square.real)
+        self.eigenvalue = math.copysign(length / increment, slope.real * increment)
+        change.scale(size / length)
+        window.begin(increment / length, size**2, g)
+        return Probe(change, increment / length)
 
-    def calibrate(self, alpha: float, square: float, overlap: float, step_square: float) -> None:
-        """From a step s = −αĝ and the g₊ after it: ‖g₊‖², sᴴg₊ and ‖s‖²."""
-        if step_square and not self._system.nonlinear_preconditioner:
-            gain = math.sqrt(abs(alpha * (alpha * square + 2 * overlap) / step_square + 1))
-            if gain > abs(alpha * self.eigenvalue):  # ‖g₊ − ĝ‖/‖ĝ‖ is at most αL
+    def calibrate(self, alpha: float, estimate: PETSc.Vec, g: PETSc.Vec) -> None:
+        """From the g after a step of −αĝ. It overwrites ĝ."""
+        if self._system.nonlinear_preconditioner:
+            return
+        products = self._system.dots((estimate, estimate), (estimate, g), (g, g))
+        before, overlap, after = (product.real for product in products)
+        if before:
+            gain = math.sqrt(abs((after - 2 * overlap) / before + 1))
+            if gain > abs(alpha * self.eigenvalue):  # ‖g − ĝ‖/‖ĝ‖ is at most αL
                 self.eigenvalue = math.copysign(gain / alpha, self.eigenvalue)
+
+    def sample(self, now: Point, lent: list[PETSc.Vec]) -> None:
+        """Make α the inverse of a typical eigenvalue, from one product with noise.
+
+        Where a few rows are very stiff, a step that suited L would leave all the others behind.
+        """
+        system, spare = self._system, iter(lent)
+        if system.nonlinear_preconditioner:
+            return
+        derivative, noise, product = Derivative(system, now, spare), next(spare), next(spare)
+        fill_with_noise(noise)
+        noise.array[system.direction(now).array_r == 0] = 0  # equations that hold exactly
+        noise.scale(1 / (system.norm(noise) or 1))
+        increment = derivative(noise, product)
+        square, slope = (p.real for p in system.dots((product, product), (noise, product)))
+        if 0 < square < math.inf:
+            typical = math.copysign(math.sqrt(square) / increment, slope * increment)
+            self.eigenvalue = self._relaxation * typical
 
     def estimate(self, now: Point, lent: list[PETSc.Vec]) -> np.ndarray:
         """By Arnoldi's process. Gives all its Ritz values."""
         values = ritz_values(self._system, now, lent=lent)
-        self.eigenvalue = largest(values) or self.eigenvalue
+        self.top = largest(values) or self.eigenvalue
+        if self._system.linear:
+            self.eigenvalue = self.top
         return values

@@ -26,26 +26,41 @@ class Schedule:
     reach further, and share its vector work among several residuals.
     """
 
-    def __init__(self, depth: int) -> None:
-        self._depth, self._periods_if_complex = depth, c.PERIODS_IF_COMPLEX
+    def __init__(self, depth: int, is_linear: bool = False, may_end_soon: bool = False) -> None:
+        self._depth, self._periods_off = depth, c.PERIODS_IF_UNSUITED
         self._highest_degree, self._growth = c.LAST_DEGREE, 1.0
-        self.hold_at_one(c.FIRST_PERIODS)
+        self._is_linear = is_linear
+        periods = -(-c.FIRST_WINDOWS * depth // c.PERIOD) if may_end_soon else 0
+        self.hold_at_one(max(periods, c.FIRST_PERIODS))
 
     def hold_at_one(self, periods: int) -> None:
         self.degree, self._periods_left = 1, periods
 
-    def take_note(self, ritz_values: np.ndarray) -> None:
-        """Chebyshev steps amplify modes off the real axis. Look again less and less often."""
-        if abs(ritz_values.imag).max() >= c.MOST_IMAGINARY * abs(ritz_values).max():
-            self.hold_at_one(self._periods_if_complex)
-            self._periods_if_complex *= 2
+    def _put_off(self) -> None:
+        """Look again less and less often."""
+        self.hold_at_one(self._periods_off)
+        self._periods_off *= 2
 
-    def note_growth(self, factor: float) -> None:
-        """Steps that keep raising the residual have met complex modes that Arnoldi did not show."""
-        self._growth = max(self._growth * factor, 1.0) if self.degree > c.FIRST_DEGREE else 1.0
-        if self._growth > c.MOST_GROWTH:
+    def take_note(self, ritz_values: np.ndarray) -> None:
+        """Chebyshev steps amplify modes off the real axis."""
+        if abs(ritz_values.imag).max() >= c.MOST_IMAGINARY * abs(ritz_values).max():
+            self._put_off()
+
+    def note_growth(self, factor: float) -> bool:
+        """True if it retreats: steps that keep raising the residual have met kinks, curvature,
+        or complex modes that Arnoldi did not show.
+        """
+        if self._is_linear and self.degree == c.FIRST_DEGREE:
+            return False
+        self._growth = max(self._growth * factor, 1.0)
+        if self._growth <= (c.MOST_LINEAR_GROWTH if self._is_linear else c.MOST_GROWTH):
+            return False
+        self._growth = 1.0
+        if self.degree > c.FIRST_DEGREE:
             self.degree = self._highest_degree = self.degree // 2
-            self._growth = 1.0
+        else:
+            self._put_off()
+        return True
 
     def review(self, reduction: float) -> bool:
         """True if Chebyshev steps begin now, and need the dominant eigenvalue."""

@@ -4,7 +4,8 @@ for ever:
     take cycles of extrapolation and relaxation, until they overshoot or stagnate
     go back to the best iterate
     drop a preconditioner that hides the residual, or rebuild one that has served
-    otherwise, take Jacobian-free Newton steps until one succeeds in full
+    otherwise, take Jacobian-free Newton steps until one succeeds in full,
+        or until their GMRES crawls: that is a plateau, which the cycles then wait out for longer
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ def steps(
     rescues = _Rescues(system, track, cycles)
     while True:
         before = track.best_size
-        yield from cycles.run()
+        yield from cycles.run(rescues.patience)
         system.counts["restarts"] += 1
         track.return_to_best()
         if track.pc_hides_residual and system.drop_preconditioner():
@@ -49,6 +50,8 @@ class _Rescues:
     def __init__(self, system: System, track: Track, cycles: Cycles) -> None:
         self._system, self._track, self._cycles = system, track, cycles
         self._fruitless = 0
+        #: Steps that the cycles are to wait for a gain, once restarted GMRES has done no better.
+        self.patience = 0
 
     def rebuild_pc(self) -> bool:
         if rebuilt := self._system.rebuild_preconditioner(self._track.now):
@@ -77,15 +80,21 @@ class _Rescues:
         return 0 if turn else c.FIRST_LEAP * self._track.best_size / 2 ** (leaps - 1)
 
     def _step(self) -> Generator[Point, bool | None, bool]:
-        """True where the problem now looks tame enough to accelerate again."""
+        """True where the problem now looks tame enough to accelerate again, or too stiff not to."""
         system, track, window = self._system, self._track, self._cycles.window
         system.counts["Newton rescues"] += 1
         window.clear()
         before, work = track.size, window.lend_all()
-        length, size = yield from newton_step(system, track.now, track.new, work, self._leap())
+        length, size, crawls = yield from newton_step(
+            system, track.now, track.new, work, self._leap()
+        )
         if length:
             track.accept(size)
         yield track.now
         if 0 < length < 1 or size < c.GOOD_GAIN * before:
             self.rebuild_pc()
+        if crawls and self.patience < c.MOST_PATIENCE:
+            system.counts["plateaus"] += 1
+            self.patience = 2 * (self.patience or c.PATIENCE)
+            return True
         return length == 1 and size < c.GAIN * before

@@ -54,14 +54,14 @@ class Track:
         return is_steep and not system.linear
 
     def accept(self, size: float) -> None:
+        if size >= self.size == self.best_size:  # only now is a copy of the best needed
+            self.now.u.copy(self._best_u)
         self.now, self.new, self.size = self.new, self.now, size
         self._note_best()
 
     def _note_best(self) -> None:
         self.lowest_norm = min(self.lowest_norm, self.now.norm)
-        if self.size < self.best_size:
-            self.best_size = self.size
-            self.now.u.copy(self._best_u)
+        self.best_size = min(self.best_size, self.size)
 
     def return_to_best(self) -> None:
         if self.size > self.best_size:

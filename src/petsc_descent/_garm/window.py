@@ -2,114 +2,153 @@
 
 from __future__ import annotations
 
-import math
-from itertools import pairwise
-from typing import Any
-
 import numpy as np
 
-from .._petsc import PETSc, calls
+from .._petsc import PETSc
 from .._system import System
-from . import constants as c
+from .fit import Fit
+from .opening import Opening, recombine
 
 
 class Window:
-    """A chain of past iterates, held as `depth` pairs (Δu, Δg) of consecutive differences.
+    """A chain of past iterates, held as pairs of consecutive differences in 2 × `depth` vectors.
+
+    In its opening, a pair takes one vector. After that, slot i has Δu − αΔg in vector 2i and Δg
+    in vector 2i + 1, so that one pass over the former both extrapolates and relaxes.
 
     When it is full, two neighbouring pairs are added together, which forgets the iterate
     between them. So the chain thins with age and reaches far back: the long differences act as
     momentum along the slow modes. Every pair stays a true secant, so errors do not build up.
     """
 
-    def __init__(self, system: System, depth: int) -> None:
+    def __init__(self, system: System, depth: int, has_opening: bool = True) -> None:
         self._system, self._depth = system, depth
-        self._steps: list[PETSc.Vec] = []  # by slot, like all that follows
-        self._changes: list[PETSc.Vec] = []
-        self._gram = np.zeros((depth, depth), PETSc.ScalarType)
-        self._overlaps = np.zeros(depth, PETSc.ScalarType)  # Δgᴴg for the newest g
-        self._penalties = np.zeros(depth)
-        self._most_penalty = calls.scaled(c.OLDEST_PENALTY)
-        self._tiny = float(np.finfo(PETSc.RealType).tiny)
-        self._spans = [0] * depth
-        self._order: list[int] = []  # slots in use, oldest first
-        self._lent = 0
+        # A step that the program may change is no combination of residuals.
+        self._has_opening = has_opening and not system.checks_steps
+        self._vectors: list[PETSc.Vec] = []
+        self._fit = Fit(depth)
+        self._alpha, self._lent = 0.0, 0
+        self.clear()
 
     def clear(self) -> None:
-        self._order.clear()
+        self._fit.order.clear()
+        self._opening = Opening(2 * self._depth) if self._has_opening else None
 
     def drop_oldest(self) -> None:
-        del self._order[:1]
+        del self._fit.order[:1]
+
+    def fit(self) -> tuple[np.ndarray, float]:
+        """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
+        if self._opening and self._opening.count == 2 * self._depth:
+            self.end_opening()
+        return self._fit.solve()
+
+    def relax(
+        self, weights: np.ndarray, alpha: float, u: PETSc.Vec, g: PETSc.Vec, out: PETSc.Vec
+    ) -> None:
+        """out = v − αĝ, where v = u − Σ γ Δu, and ĝ is the linear estimate of g there."""
+        if self._opening:
+            self._step = step = self._opening.step(weights, self._fit.used(), alpha)
+            out.waxpy(step[0], g, u)
+            if len(step) > 1:
+                out.maxpy(step[1:], self._vectors[: len(step) - 1])
+            return
+        steps = self._in_use(self._vectors[::2])
+        if alpha != self._alpha:
+            for step, change in zip(steps, self._changes(), strict=True):
+                step.axpy(self._alpha - alpha, change)
+            self._alpha = alpha
+        out.waxpy(-alpha, g, u)
+        if steps:
+            out.maxpy(-weights, steps)
+
+    def estimate(self, weights: np.ndarray, g: PETSc.Vec, out: PETSc.Vec) -> None:
+        """out = ĝ = g − Σ γ Δg."""
+        g.copy(out)
+        if len(weights):
+            out.maxpy(-weights, self._changes())
+
+    def next_change(self) -> PETSc.Vec:
+        """The vector to which the next pair's Δg is written. It may forget an iterate."""
+        if self._opening:
+            self._lent = self._opening.count
+            return self._take(self._lent + 1)[self._lent]
+        return self.lend(1)[1]
+
+    def append(self, square: float, g: PETSc.Vec, start: PETSc.Vec, end: PETSc.Vec) -> None:
+        """Take in the step from `start` to `end`, given ‖Δg‖² and the residual g at its end.
+
+        In the opening, it must be the step that `relax` last gave.
+        """
+        if self._opening:
+            self._opening.append(self._step)
+        else:
+            step, change = self._vectors[2 * self._lent : 2 * self._lent + 2]
+            step.waxpy(-1, start, end)
+            step.axpy(-self._alpha, change)
+        self._add(square, g)
+
+    def begin(self, length: float, square: float, g: PETSc.Vec) -> None:
+        """Take in a first pair with Δu = length × g, as if it ended at the iterate."""
+        change = self.next_change()
+        if self._opening:
+            self._opening.begin(length)
+        else:
+            g.copy(self._vectors[2 * self._lent]).axpby(-self._alpha, length, change)
+        self._add(square, g)
+
+    def _add(self, square: float, g: PETSc.Vec) -> None:
+        self._g = g
+        self._fit.order.append(self._lent)
+        self._fit.add(self._lent, square, self._system.multi_dot(g, self._changes()))
+
+    def end_opening(self) -> None:
+        """Thin the chain to `depth` pairs, and give each step a vector."""
+        opening, self._opening, fit = self._opening, None, self._fit
+        if not opening or not fit.order:
+            return
+        pairs = opening.pairs()
+        while len(fit.order) > self._depth:
+            if merged := fit.thin():
+                pairs[merged[0]] += pairs[merged[1]]
+        rows = pairs[fit.order].reshape(2 * len(fit.order), -1)
+        out = self._take(len(rows))[: len(rows)]
+        recombine(rows, self._g, self._vectors[: opening.count], out)
+        fit.close_gaps()
+        self._alpha = 0.0
 
     def lend(self, count: int) -> list[PETSc.Vec]:
-        """The vectors of `count` slots, or of all if there are fewer, freed where necessary."""
-        count = min(count, self._depth)
-        while len(self._order) > self._depth - count:
-            self._thin()
-        slots = sorted(set(range(self._depth)).difference(self._order))[:count]
-        while len(self._steps) <= slots[-1]:
-            self._steps.append(self._system.vector())
-            self._changes.append(self._system.vector())
+        """The vectors of `count` slots, or of all if there are fewer, freed where necessary.
+
+        Of one slot's two, the second is the `next_change`.
+        """
+        count, fit = min(count, self._depth), self._fit
+        if self._opening and (end := self._opening.count + 2 * count) <= 2 * self._depth:
+            return self._take(end)[self._opening.count : end][::-1]
+        self.end_opening()
+        vectors = self._vectors
+        while len(fit.order) > self._depth - count:
+            if merged := fit.thin():
+                older, newer = 2 * merged[0], 2 * merged[1]
+                vectors[older].axpy(1, vectors[newer])
+                vectors[older + 1].axpy(1, vectors[newer + 1])
+        slots = sorted(set(range(self._depth)).difference(fit.order))[:count]
+        self._take(2 * slots[-1] + 2)
         self._lent = slots[0]
-        return [vector for slot in slots for vector in (self._steps[slot], self._changes[slot])]
+        return [vector for slot in slots for vector in vectors[2 * slot : 2 * slot + 2]]
 
     def lend_all(self) -> list[PETSc.Vec]:
         return self.lend(self._depth)
 
-    def _thin(self) -> None:
-        old = self._order[: max(len(self._order) - min(c.RECENT_PAIRS, self._depth // 2), 1)]
-        spans = self._spans
-        if len(old) < 2 or spans[old[0]] > 2 * self._depth:
-            self.drop_oldest()
-            return
-        age, lowest_cost = sum(map(spans.__getitem__, self._order)), math.inf
-        for first, second in pairwise(old):
-            if (cost := (spans[first] + spans[second]) ** 2 / age) < lowest_cost:
-                lowest_cost, older, newer = cost, first, second
-            age -= spans[first]
-        self._steps[older].axpy(1, self._steps[newer])
-        self._changes[older].axpy(1, self._changes[newer])
-        self._gram[older] += self._gram[newer]
-        self._gram[:, older] += self._gram[:, newer]
-        self._overlaps[older] += self._overlaps[newer]
-        spans[older] += spans[newer]
-        self._order.remove(newer)
+    def _take(self, count: int) -> list[PETSc.Vec]:
+        """The window's vectors, at least `count` of them."""
+        while len(self._vectors) < count:
+            self._vectors.append(self._system.vector())
+        return self._vectors
 
-    def _in_use(self, vectors: list[PETSc.Vec]) -> tuple[Any, list[PETSc.Vec]]:
-        """An index of the slots in use, a cheap slice if they have no gaps, and their vectors."""
-        count = len(self._order)
-        if max(self._order) < count:
-            return slice(count), vectors[:count]
-        slots = sorted(self._order)
-        return np.array(slots), [vectors[slot] for slot in slots]
+    def _changes(self) -> list[PETSc.Vec]:
+        return self._in_use(self._vectors if self._opening else self._vectors[1::2])
 
-    def append(self, square: float, g: PETSc.Vec) -> None:
-        """Take in the pair written to `lend(1)`, given ‖Δg‖² and the residual g at its end."""
-        slot = self._lent
-        self._order.append(slot)
-        used, changes = self._in_use(self._changes)
-        overlaps = self._system.multi_dot(g, changes)
-        column = overlaps - self._overlaps[used]
-        self._gram[used, slot], self._gram[slot, used] = column, column.conj()
-        self._gram[slot, slot], self._spans[slot] = square, 1
-        self._overlaps[used] = overlaps
-        # Where the pairs are dependent, the newer ones are preferred.
-        np.minimum(c.PENALTY_GROWTH * self._penalties, self._most_penalty, out=self._penalties)
-        self._penalties[slot] = calls.scaled(c.NEWEST_PENALTY)
-
-    def fit(self) -> tuple[np.ndarray, float]:
-        """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
-        if not self._order:
-            return np.zeros(0), 0.0
-        used = self._in_use(self._steps)[0]
-        gram, overlaps = self._gram[used][:, used], self._overlaps[used]
-        scales = np.maximum(gram.diagonal().real, self._tiny) ** -0.5
-        gram = gram * scales * scales[:, None]
-        gram.flat[:: len(scales) + 1] = 1 + self._penalties[used]
-        weights = scales * np.linalg.solve(gram, scales * overlaps)
-        return weights, np.vdot(weights, overlaps).real
-
-    def extrapolate(self, weights: np.ndarray, u: PETSc.Vec, g: PETSc.Vec) -> None:
-        """u ← u − Σ γ Δu, and the same for g: the linear estimate of the residual there."""
-        if self._order:
-            u.maxpy(-weights, self._in_use(self._steps)[1])
-            g.maxpy(-weights, self._in_use(self._changes)[1])
+    def _in_use(self, by_slot: list[PETSc.Vec]) -> list[PETSc.Vec]:
+        used = self._fit.used()
+        return by_slot[used] if isinstance(used, slice) else [by_slot[slot] for slot in used]
