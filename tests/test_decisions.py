@@ -219,7 +219,7 @@ def test_scale_has_the_size_and_sign_of_the_dominant_eigenvalue():
     scale.begin(start, start.norm, system.point(), Window(system, 3))
     assert -20 < scale.eigenvalue < -1
     scale.estimate(start, [])
-    assert scale.eigenvalue == pytest.approx(-20, rel=0.05)
+    assert scale.top == pytest.approx(-20, rel=0.05)
 
 
 def test_drift_is_a_change_of_the_jacobian():

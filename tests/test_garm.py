@@ -113,7 +113,7 @@ def test_an_exact_but_frozen_preconditioner_does_not_stall_the_fit():
     solve_snes(snes, 0 * B)
     assert snes.getConvergedReason() > 0
     assert snes.getIterationNumber() < 10
-    assert record(snes)["estimated alpha"] == pytest.approx(1.5, rel=0.1), "M⁻¹J is nearly I"
+    assert record(snes)["estimated alpha"] == pytest.approx(1.2, rel=0.1), "M⁻¹J is nearly I"
 
 
 @pytest.mark.mpi

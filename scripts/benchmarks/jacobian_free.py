@@ -26,7 +26,8 @@ RIVALS = {
     "mf gmres": f"{_NEWTON} gmres",
     "ngmres": "-snes_type ngmres",
 }
-MOST_EVALUATIONS = 20_000
+#: PETSc's default limit.
+MOST_EVALUATIONS = 10_000
 #: Below this a time is mostly the cost of Python.
 LONG_SECONDS = 0.1
 

@@ -1,6 +1,7 @@
 """The programs of the `jacobian_free` section, each with its sizes and parameter values."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -66,7 +67,8 @@ _held_out = functools.partial(Sweep, is_held_out=True)
 _SQUARE = "-da_grid_x {0} -da_grid_y {0} "
 _CUBE = _SQUARE + "-da_grid_z {0} "
 _TOLERANCES = (1e-5, 1e-8)
-_LIMITED = [(name, diffusion) for name in residuals.LIMITERS for diffusion in (1e-2, 2e-3)]
+# With less diffusion, no rival solves superbee beyond the smallest grid, and their failures are slow.
+_LIMITED = [*itertools.product(("minmod", "van Leer"), (1e-2, 2e-3)), ("superbee", 1e-2)]
 
 SWEEPS = [
     _held_out(

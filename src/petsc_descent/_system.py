@@ -268,11 +268,15 @@ class System(ABC):
             return [pairs[0][1].dot(pairs[0][0])] * 2
         if self._is_nested:
             return [b.dot(a) for a, b in pairs]
-        distinct = {(id(a), id(b)): (a, b) for a, b in pairs}
-        for a, b in distinct.values():
-            b.dotBegin(a)
-        products = {key: b.dotEnd(a) for key, (a, b) in distinct.items()}
-        return [products[id(a), id(b)] for a, b in pairs]
+        distinct: list[Pair] = []
+        for pair in pairs:
+            if pair not in distinct:
+                distinct.append(pair)
+                pair[1].dotBegin(pair[0])
+        products = [b.dotEnd(a) for a, b in distinct]
+        if len(distinct) == len(pairs):
+            return products
+        return [products[distinct.index(pair)] for pair in pairs]
 
     @staticmethod
     def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:

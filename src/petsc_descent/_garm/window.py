@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._petsc import PETSc
+from .._petsc import PETSc, calls
 from .._system import System
 from .fit import Fit
 from .opening import Opening, recombine
@@ -27,15 +27,16 @@ class Window:
         self._has_opening = has_opening and not system.checks_steps
         self._vectors: list[PETSc.Vec] = []
         self._fit = Fit(depth)
+        self._dots = calls.MultiDot()
         self._alpha, self._lent = 0.0, 0
         self.clear()
 
     def clear(self) -> None:
-        self._fit.order.clear()
+        self._fit.clear()
         self._opening = Opening(2 * self._depth) if self._has_opening else None
 
     def drop_oldest(self) -> None:
-        del self._fit.order[:1]
+        self._fit.drop_oldest()
 
     def fit(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
@@ -48,7 +49,7 @@ class Window:
     ) -> None:
         """out = v − αĝ, where v = u − Σ γ Δu, and ĝ is the linear estimate of g there."""
         if self._opening:
-            self._step = step = self._opening.step(weights, self._fit.used(), alpha)
+            self._step = step = self._opening.step(weights, self._fit.used, alpha)
             out.waxpy(step[0], g, u)
             if len(step) > 1:
                 out.maxpy(step[1:], self._vectors[: len(step) - 1])
@@ -99,8 +100,8 @@ class Window:
 
     def _add(self, square: float, g: PETSc.Vec) -> None:
         self._g = g
-        self._fit.order.append(self._lent)
-        self._fit.add(self._lent, square, self._system.multi_dot(g, self._changes()))
+        self._fit.open(self._lent)
+        self._fit.fill(square, self._dots(g, self._changes()))
 
     def end_opening(self) -> None:
         """Thin the chain to `depth` pairs, and give each step a vector."""
@@ -132,6 +133,9 @@ class Window:
                 older, newer = 2 * merged[0], 2 * merged[1]
                 vectors[older].axpy(1, vectors[newer])
                 vectors[older + 1].axpy(1, vectors[newer + 1])
+                if count == 1:  # the usual case
+                    self._lent = merged[1]
+                    return vectors[newer : newer + 2]
         slots = sorted(set(range(self._depth)).difference(fit.order))[:count]
         self._take(2 * slots[-1] + 2)
         self._lent = slots[0]
@@ -150,5 +154,5 @@ class Window:
         return self._in_use(self._vectors if self._opening else self._vectors[1::2])
 
     def _in_use(self, by_slot: list[PETSc.Vec]) -> list[PETSc.Vec]:
-        used = self._fit.used()
+        used = self._fit.used
         return by_slot[used] if isinstance(used, slice) else [by_slot[slot] for slot in used]

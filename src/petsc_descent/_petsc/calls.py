@@ -125,6 +125,25 @@ def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:
     return products
 
 
+class MultiDot:
+    """`multi_dot` for a caller whose others seldom change: it keeps the array of their handles."""
+
+    def __init__(self) -> None:
+        self._others: list[PETSc.Vec] = []
+
+    def __call__(self, vector: PETSc.Vec, others: list[PETSc.Vec]) -> NDArray[Any]:
+        """The result is overwritten by the next call."""
+        if others != self._others:
+            count, self._others = len(others), list(others)
+            self._products = np.empty(count, PETSc.ScalarType)
+            handles = (ctypes.c_void_p * count)(*[other.handle for other in others])
+            out = ctypes.byref(ctypes.c_char.from_buffer(self._products.data))
+            self._arguments = integer()(count), handles, out
+        if code := library().VecMDot(ctypes.c_void_p(vector.handle), *self._arguments):
+            raise PETSc.Error(code)
+        return self._products
+
+
 def unused_options() -> list[str]:
     """The options in the database that nothing has read."""
     unused = []
