@@ -202,9 +202,9 @@ BOTTOM_REACH = 0.75
 MOST_IMAGINARY = 0.03
 #: A nonnormal Jacobian with a real spectrum gives this much growth, and recovers.
 MOST_LINEAR_GROWTH = 4
-#: Where a residual is nearly linear and symmetric, none of their cycles ends above the fit's
-#: promise. This much in all allows for one that does by chance.
-MOST_GROWTH = 1.2
+#: Where a residual is nearly linear and symmetric, they only lower it. So any growth beyond a
+#: trace shows kinks or curvature, on which single steps do better.
+MOST_GROWTH = 1.05
 #: Single steps last for this many times `depth`: the window's opening, and time for a solve that
 #: has just left its plateau there to show that it is fast.
 FIRST_WINDOWS = 3

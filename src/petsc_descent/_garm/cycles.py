@@ -116,8 +116,7 @@ class Cycles:
         momentum = self._lend_estimate(weights)
         momentum.scale(-alpha)
         sizes = self._measure(None)
-        # On a linear system, only rounding can make the fit promise too much.
-        promise = max(sizes[0], expected) if sizes and system.linear else expected
+        before = max(sizes[0] if sizes else 0, expected)  # the fit alone may promise too much
         for index, (beta, alpha) in enumerate(later, 1):
             if sizes is None:
                 break
@@ -130,7 +129,7 @@ class Cycles:
             return False
         self._take(*sizes, expected)
         yield new
-        if self._schedule.note_growth(track.size / (promise or math.inf)):
+        if self._schedule.note_growth(track.size / (before or math.inf)):
             system.counts["retreats from Chebyshev steps"] += 1
             system.findings["relaxation steps a cycle"] = self._schedule.degree
         return True
@@ -184,8 +183,8 @@ class Cycles:
         elif is_first:
             return
         else:
-            is_slow = reduction > c.SLOW_PERIOD and schedule.degree == 1
-            if is_slow and rise > c.MOST_MEAN_RISE and not self._given_alpha:
+            is_rough = reduction > c.SLOW_PERIOD and rise > c.MOST_MEAN_RISE
+            if (is_rough or reduction > c.GAIN) and schedule.degree == 1 and not self._given_alpha:
                 system.counts["new step lengths"] += 1
                 self._scale.sample(now, self._spare(1))
             if schedule.review(reduction):

@@ -87,6 +87,6 @@ class Scale:
         """By Arnoldi's process. Gives all its Ritz values."""
         values = ritz_values(self._system, now, lent=lent)
         self.top = largest(values) or self.eigenvalue
-        if self._system.linear:
-            self.eigenvalue = self.top
+        if self._system.linear or not 0 < self.eigenvalue / self.top < 1:
+            self.eigenvalue = self.top  # single steps may stay longer, but need not stay shorter
         return values
