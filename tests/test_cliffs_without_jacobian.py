@@ -116,13 +116,21 @@ def test_a_smooth_first_residual_does_not_leave_the_steps_too_long():
     assert 0 < found["estimated alpha"] * 4 < 2.1
 
 
+def _upwind(n):
+    """Its residual hardly falls until the steps have crossed the grid, which takes n of them."""
+    a = laplacian(n) + 2 * (np.eye(n) - np.eye(n, k=-1))
+    return lambda u: a @ u - 1, np.zeros(n)
+
+
 @pytest.mark.mpi
+def test_chebyshev_steps_do_not_hold_up_convection():
+    assert _solve(*_upwind(150), rtol=1e-6).getFunctionEvaluations() < 4 * 150
+
+
 def test_a_plateau_is_waited_out_where_newtons_steps_crawl():
-    """No Krylov space gains anything on a cyclic shift until it is the whole space."""
-    n = 60
-    a, b = np.eye(n) - 1.02 * np.roll(np.eye(n), 1, axis=0), np.eye(n)[0]
-    snes = _solve(lambda u: a @ u - b, 0 * b, rtol=1e-6)
+    snes = _solve(*_upwind(300), pd.GARM(depth=3), rtol=1e-6)
     assert record(snes)["plateaus"] > 0
+    assert snes.getFunctionEvaluations() < 4 * 300
 
 
 def test_chebyshev_steps_give_way_to_single_ones_for_longer_and_longer():

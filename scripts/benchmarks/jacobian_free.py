@@ -140,6 +140,17 @@ def _row(name: str, cases: Sequence[Case], is_total: bool = False) -> list[objec
     ]
 
 
+def _print_verdicts(group: str, cases: Sequence[Case]) -> None:
+    counts, _, long = _ratios(cases)
+    print(f"\n{group.capitalize()}:\n")
+    print(f"- Solved by a rival and not by GARM: {verdict(_lost(cases), at_most=0)}")
+    print(f"- Evaluations, geometric mean: {verdict(geometric_mean(counts), at_most=0.7)}")
+    print(f"- Evaluations, worst: {verdict(max(counts), at_most=1.3)}")
+    if long:
+        mean = verdict(geometric_mean(long), at_most=0.6)
+        print(f"- Time, on the {len(long)} where the rival takes 0.1 s or more: {mean}")
+
+
 def run() -> None:
     if reason := tutorials.why_unavailable():
         sys.exit(f"This section {reason}.")
@@ -163,14 +174,4 @@ def run() -> None:
         rows,
     )
     for group, cases in totals.items():
-        ratios = _ratios(cases)
-        print(f"\n{group.capitalize()}:\n")
-        print(f"- Solved by a rival and not by GARM: {verdict(_lost(cases), at_most=0)}")
-        print(
-            f"- Evaluations, geometric mean: {verdict(geometric_mean(ratios.evaluations), at_most=0.7)}"
-        )
-        print(f"- Evaluations, worst: {verdict(max(ratios.evaluations), at_most=1.3)}")
-        if long := ratios.long_times:
-            print(
-                f"- Time, geometric mean of the {len(long)} where the rival takes 0.1 s or more: {verdict(geometric_mean(long), at_most=0.6)}"
-            )
+        _print_verdicts(group, cases)

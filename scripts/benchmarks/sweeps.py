@@ -67,7 +67,7 @@ _held_out = functools.partial(Sweep, is_held_out=True)
 _SQUARE = "-da_grid_x {0} -da_grid_y {0} "
 _CUBE = _SQUARE + "-da_grid_z {0} "
 _TOLERANCES = (1e-5, 1e-8)
-# With less diffusion, no rival solves superbee beyond the smallest grid, and their failures are slow.
+# With less diffusion, no rival solves superbee at n = 32, and their failures take minutes.
 _LIMITED = [*itertools.product(("minmod", "van Leer"), (1e-2, 2e-3)), ("superbee", 1e-2)]
 
 SWEEPS = [
