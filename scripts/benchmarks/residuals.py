@@ -85,3 +85,56 @@ def h_equation(n: int, albedo: float) -> Equations:
     mu = (np.arange(n) + 0.5) / n
     kernel = albedo / (2 * n) * mu[:, None] / (mu[:, None] + mu)
     return lambda u: u - 1 / (1 - kernel @ u), np.ones(n)
+
+
+def allen_cahn(n: int, width: float) -> Equations:
+    """−ε²Δu + u³ − u = 0, with u = 1 on two opposite sides and 0 on the others."""
+    h, padded = 1 / (n + 1), np.zeros((n + 2, n + 2))
+    padded[[0, -1]] = 1
+
+    def residual(u: Array) -> Array:
+        padded[1:-1, 1:-1] = inner = u.real.reshape(n, n)
+        return (_minus_laplacian(padded) + (h / width) ** 2 * inner * (inner * inner - 1)).ravel()
+
+    return residual, np.full(n * n, 0.8)
+
+
+def stefan(n: int, time_step: float) -> Equations:
+    """One implicit step of melting from the left, in the enthalpy: the temperature has kinks."""
+    h, padded, before = 1 / (n + 1), np.zeros((n + 2, n + 2)), -0.2
+    padded[:], padded[0] = before, 1
+
+    def residual(u: Array) -> Array:
+        enthalpy = u.real.reshape(n, n)
+        padded[1:-1, 1:-1] = np.minimum(enthalpy, 0) + np.maximum(enthalpy - 1, 0)
+        return (enthalpy - before + time_step / h**2 * _minus_laplacian(padded)).ravel()
+
+    return residual, np.full(n * n, before)
+
+
+def denoising(n: int, weight: float) -> Equations:
+    """u − w∇·(∇u/√(|∇u|² + 0.01)) = a noisy disc, in units of a pixel: smoothed total variation."""
+    x = np.linspace(-1, 1, n)
+    picture = (x[:, None] ** 2 + x**2 < 0.4) + 0.2 * np.random.default_rng(0).normal(size=(n, n))
+
+    def residual(u: Array) -> Array:
+        image = u.real.reshape(n, n)
+        down = np.diff(image, axis=0, append=image[-1:])
+        right = np.diff(image, axis=1, append=image[:, -1:])
+        conductance = weight / np.sqrt(down * down + right * right + 0.01)
+        inflow = np.diff(conductance * down, axis=0, prepend=0)
+        inflow += np.diff(conductance * right, axis=1, prepend=0)
+        return (image - inflow - picture).ravel()
+
+    return residual, picture.ravel().copy()
+
+
+def bellman(n: int, discount: float) -> Equations:
+    """The values of n states, each with 4 actions that lead to 3 random states."""
+    random = np.random.default_rng(0)
+    rewards, successors = random.random((4, n)), random.integers(n, size=(3, 4, n))
+
+    def residual(u: Array) -> Array:
+        return u - (rewards + discount * u.real[successors].mean(axis=0)).max(axis=0)
+
+    return residual, np.zeros(n)

@@ -70,22 +70,28 @@ _TOLERANCES = (1e-5, 1e-8)
 # With less diffusion, no rival solves superbee at n = 32, and their failures take minutes.
 _LIMITED = [*itertools.product(("minmod", "van Leer"), (1e-2, 2e-3)), ("superbee", 1e-2)]
 
+_PLEX = "-dm_plex_simplex 0 -dm_plex_box_faces {0},{0} -potential_petscspace_degree {1}"
+
 SWEEPS = [
+    _held_out("`ex20`, Poisson on a DMPlex", _tutorial("ex20", _PLEX), (6, 10, 16, 24), (1, 2)),
     _held_out(
-        "`ex20`, 3D radiation", _tutorial("ex20", _CUBE + "-beta {1}"), (6, 10, 16, 24), (1.5, 2.5)
+        "`ex48`, ice sheet", _tutorial("ex48", "-M {0} -P 4 -thi_L {1}"), (4, 6, 10, 14), (5e3, 1e4)
     ),
+    _held_out("obstacle", _in_numpy(residuals.obstacle), (24, 48, 96, 144), [(0,), (10,)]),
+    _held_out("Allen-Cahn", _in_numpy(residuals.allen_cahn), (24, 48, 96, 144), [(0.1,), (0.02,)]),
+    _held_out("Stefan", _in_numpy(residuals.stefan), (16, 32, 64, 96), [(1e-3,), (1e-2,)]),
+    _held_out("denoising", _in_numpy(residuals.denoising), (32, 64, 128, 192), [(0.2,), (1,)]),
     _held_out(
+        "Bellman", _in_numpy(residuals.bellman), (300, 2000, 10_000, 30_000), [(0.9,), (0.99,)]
+    ),
+    Sweep(
         "`ex33`, porous flow",
         _tutorial("ex33", "-da_grid_x {0} -snes_rtol {1}"),
         (4, 8, 16, 32),
         _TOLERANCES,
     ),
-    _held_out(
-        "`ex48`, ice sheet", _tutorial("ex48", "-M {0} -P 4 -thi_L {1}"), (4, 6, 10, 14), (5e3, 1e4)
-    ),
-    _held_out("obstacle", _in_numpy(residuals.obstacle), (24, 48, 96, 144), [(0,), (10,)]),
-    _held_out("eikonal", _in_numpy(residuals.eikonal), (16, 32, 64, 96), [(0.05,), (0.005,)]),
-    _held_out(
+    Sweep("eikonal", _in_numpy(residuals.eikonal), (16, 32, 64, 96), [(0.05,), (0.005,)]),
+    Sweep(
         "H-equation", _in_numpy(residuals.h_equation), (100, 300, 1000, 2000), [(0.9,), (0.9999,)]
     ),
     Sweep(

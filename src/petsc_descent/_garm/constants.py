@@ -179,8 +179,8 @@ IDENTITY_ROW = 1e-6
 LONG_DIFFERENCE = 1e-4
 #: The first cycles, whose steps are read for a larger L than the first product showed.
 CALIBRATING_CYCLES = 3
-#: A fit that leaves less than this spoils that reading.
-VERY_GOOD_FIT = 0.03
+#: A fit that leaves less than this has moved further than the step, and spoils that reading.
+GOOD_FIT = 0.5
 #: An overshoot is L's fault if Arnoldi's process then finds it this much larger.
 LARGER_EIGENVALUE = 1.05
 #: Pairs that the window gives up to hold Arnoldi's basis.

@@ -53,8 +53,10 @@ class Cycles:
             weights, fall = window.fit()
             last, estimate = estimate, math.sqrt(max(track.size * track.size - fall, 0))
             expected = estimate
-            if degree == 1 and c.UNMOVED * last < estimate < last / c.UNMOVED:
-                # The best point has not moved, and a step from it would repeat the last one.
+            is_unmoved = c.UNMOVED * last < estimate < last / c.UNMOVED
+            if degree == 1 and is_unmoved and not window.is_in_opening:
+                # A step from the same best point would repeat the last one. While no pair is
+                # forgotten, the least move gives a new direction, as in GMRES on a plateau.
                 weights[:], expected = 0, track.size
             if degree > 1:
                 taken = yield from self._chebyshev_cycle(weights, expected)
@@ -96,8 +98,8 @@ class Cycles:
         alpha = self._given_alpha or alpha
         window.relax(weights, alpha, now.u, g, new.u)
         estimate = None
-        # After a very good fit, the next residual shows the nonlinearity and not the step.
-        if cycle < c.CALIBRATING_CYCLES and expected > c.VERY_GOOD_FIT * track.size:
+        # After a good fit, the next residual shows the nonlinearity and not the step.
+        if cycle < c.CALIBRATING_CYCLES and expected > c.GOOD_FIT * track.size:
             estimate = self._lend_estimate(weights)
         if (sizes := self._measure(window.next_change())) is None:
             yield now

@@ -35,6 +35,10 @@ class Window:
         self._fit.clear()
         self._opening = Opening(2 * self._depth) if self._has_opening else None
 
+    @property
+    def is_in_opening(self) -> bool:
+        return self._opening is not None
+
     def drop_oldest(self) -> None:
         self._fit.drop_oldest()
 
