@@ -1,7 +1,8 @@
-"""Problems on which GARM's steps once fell far behind a standard solver, and the rules for them."""
+"""Problems on which steps can fall far behind a standard solver, and GARM's rules for them."""
 
 import numpy as np
 import pytest
+from petsc4py import PETSc
 
 import petsc_descent as pd
 from benchmarks import jacobian_free, residuals, sweeps, tutorials
@@ -9,15 +10,19 @@ from benchmarks.programs import GARM
 from petsc_descent._garm import constants
 from petsc_descent._garm.progress import Progress
 from petsc_descent._garm.schedule import Schedule
+from petsc_descent._garm.window import Window
 from support import (
     IS_COMPLEX,
     SNESReason,
+    gathered,
     laplacian,
     make_snes,
+    matrix,
     record,
     solve_snes,
-    spd,
+    vector,
 )
+from test_decisions import A, Function
 
 needs_tutorials = pytest.mark.skipif(
     bool(tutorials.why_unavailable()), reason=str(tutorials.why_unavailable())
@@ -72,18 +77,38 @@ def test_the_opening_loses_nothing_to_gmres():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("depth", [1, 2, 5])
-def test_the_steps_go_on_unchanged_when_the_opening_ends(depth, monkeypatch):
-    """With nothing forgotten before the same point, stored steps must give the same history."""
-    a, b = spd(40, condition=100)
+def test_pairs_are_still_true_secants_after_the_opening(depth):
+    system = Function()
+    window, now = Window(system, depth), system.at(0)
+    for step in range(2 * depth + 3):
+        weights, alpha, new = window.fit()[0], 0.05 + step / 1000, system.point()
+        window.relax(weights, alpha, now.u, now.f, new.u)
+        window.estimate(weights, now.f, estimate := system.vector())
+        system.evaluate(new)
+        promised = gathered(estimate)
+        np.testing.assert_allclose(gathered(new.f), promised - alpha * A @ promised, atol=1e-11)
+        (change := window.next_change()).waxpy(-1, now.f, new.f)
+        window.append(system.norm(change) ** 2, new.f, now.u, new.u)
+        now = new
+    assert not window.is_in_opening
 
-    def history(max_it):
-        snes = make_snes(pd.GARM(depth=depth), lambda u: a @ u + u**3 - b, 40, max_it=max_it)
-        solve_snes(snes, 0 * b)
-        return snes.getConvergenceHistory()[0]
 
-    with_opening = history(depth)
-    monkeypatch.setattr("petsc_descent._garm.window.Opening", lambda capacity: None)
-    np.testing.assert_allclose(history(depth), with_opening, rtol=1e-8)
+@pytest.mark.mpi
+def test_the_opening_ends_in_nested_vectors():
+    parts = [vector(np.zeros(50)) for _ in range(2)]
+    a, u = matrix(laplacian(50)), PETSc.Vec().createNest(parts)
+
+    def residual(_, at, out):
+        pairs = zip(at.getNestSubVecs(), out.getNestSubVecs(), strict=True)
+        for load, (part, f) in enumerate(pairs, 1):
+            a.mult(part, f)
+            f.shift(-load)
+
+    snes = PETSc.SNES().createPython(pd.GARM(depth=4))
+    snes.setFunction(residual, u.duplicate())
+    snes.solve(None, u)
+    expected = np.linalg.solve(laplacian(50), np.full(50, 2))
+    np.testing.assert_allclose(gathered(parts[1]), expected, rtol=1e-5)
 
 
 @pytest.mark.mpi
