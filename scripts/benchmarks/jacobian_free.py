@@ -127,13 +127,11 @@ def _lost(cases: Sequence[Case]) -> int:
 def _row(name: str, cases: Sequence[Case], is_total: bool = False) -> list[object]:
     """The targets for a mean apply only to a total."""
     ratios = _ratios(cases)
-    ours, theirs = (
-        sum(run.evaluations < math.inf for run in runs) for runs in zip(*cases, strict=True)
-    )
+    won = sum(ours.evaluations < best.evaluations == math.inf for ours, best in cases)
     return [
         name,
         len(cases),
-        f"**{ours}** / {theirs}" if _lost(cases) else f"{ours} / {theirs}",
+        f"**{_lost(cases)}** / {won}" if _lost(cases) else f"0 / {won}",
         _cell(ratios.evaluations, 0.7 if is_total else math.inf, 1.3),
         _cell(ratios.long_times, 0.6 if is_total else math.inf),
         _cell(ratios.times),
@@ -166,7 +164,7 @@ def run() -> None:
         [
             "program",
             "cases",
-            "solved: GARM / any rival",
+            "solved only by a rival / by GARM",
             "evaluations",
             "time, from 0.1 s",
             "time, all",
