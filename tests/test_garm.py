@@ -147,7 +147,8 @@ def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monke
     a = block_diag(np.diag(np.geomspace(1e-5, 1, 200)), *rotations)
 
     def iterations():
-        ksp = make_ksp(pd.GARM(), a, rtol=1e-6, max_it=30_000)
+        # With a noise level, and no normal equations, a KSP takes steps on the residual.
+        ksp = make_ksp(pd.GARM(noise_level=1e-6, normal=False), a, max_it=30_000)
         solve_ksp(ksp, np.ones(len(a)))
         return ksp.getIterationNumber()
 
