@@ -9,6 +9,7 @@ _ROWS = [
     ("ARDM", "none", 0.6),
     ("ARDM", "bjacobi", 1.5),
     ("GARM", "none", 0.6),
+    ("GARM", "none", 0.6, "-snes_max_it", "400"),
     ("GARM", "none", 0.6, "-snes_garm_depth", "3"),
     ("GARM", "gamg", 1.5),
 ]
