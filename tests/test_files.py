@@ -9,8 +9,8 @@ import scipy.io
 import scipy.sparse
 from petsc4py import PETSc
 
-from petsc_descent._cli.files.output import VECTOR_WRITERS, atomically, write_vector
-from petsc_descent._cli.files.reading import read_matrix, read_vector
+from petsc_descent._files.output import VECTOR_WRITERS, atomically, write_vector
+from petsc_descent._files.reading import read_matrix, read_vector
 from support import command, matrix, solve_command, vector
 
 A = np.array([[4, -1.5, 0], [-1.5, 5, 0.25], [0, 0.25, 6]])

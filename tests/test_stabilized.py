@@ -8,8 +8,8 @@ from petsc4py import PETSc
 
 import petsc_descent as pd
 from petsc_descent import gallery
-from petsc_descent._cli.reproduce import slides
 from petsc_descent._drivers import shifted
+from petsc_descent._reproduce import slides
 from support import (
     WORLD,
     KSPReason,

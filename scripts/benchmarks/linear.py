@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from petsc4py import PETSc
 
 from petsc_descent import GARM
-from petsc_descent._cli.pde_case import PDECase
+from petsc_descent._cli.cases.pde import PDECase
 from petsc_descent._distribute import matrix_of, vector_of
 
 from . import matrices

@@ -1,6 +1,6 @@
 """Time per iteration against the nearest solver in PETSc's C."""
 
-from petsc_descent._cli.pde_case import PDECase
+from petsc_descent._cli.cases.pde import PDECase
 from petsc_descent._petsc import PETSc
 from petsc_descent._solvers import SOLVERS
 

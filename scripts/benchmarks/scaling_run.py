@@ -10,8 +10,8 @@ from petsc_descent._cli.parallel import WORLD, say, start_petsc
 if __name__ == "__main__":
     method, n, *options = sys.argv[1:]
     start_petsc(options)
+    from petsc_descent._cli.cases.pde import PDECase
     from petsc_descent._cli.choice import choose
-    from petsc_descent._cli.pde_case import PDECase
     from petsc_descent._cli.runner import run_solver
 
     start = time.perf_counter()

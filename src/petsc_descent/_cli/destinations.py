@@ -6,10 +6,10 @@ import argparse
 from collections.abc import Collection
 from pathlib import Path
 
+from .._files.output import VECTOR_WRITERS, check_writable
 from . import plots
 from .arguments import PDES
 from .extras import require
-from .files.output import VECTOR_WRITERS, check_writable
 
 
 def _check(path: Path, suffixes: Collection[str], inputs: list[Path]) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._files.output import atomically
 from .extras import require
-from .files.output import atomically
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

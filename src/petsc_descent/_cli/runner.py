@@ -11,7 +11,7 @@ from .._drivers.ksp import NOISE_MARGIN
 from .._drivers.outcome import driver_of, reason_name
 from .._petsc import PETSc
 from .._solvers import NAMES, SOLVERS
-from .case import Case
+from .cases.base import Case
 from .choice import Choice
 from .parallel import WORLD
 

@@ -11,8 +11,8 @@ from typing import Any
 from .._drivers.database import default_options
 from .._petsc import PETSc, calls
 from . import plots
-from .case import Case
 from .cases import make_case
+from .cases.base import Case
 from .choice import Choice, choose
 from .destinations import check_destinations
 from .parallel import WORLD, on_first_rank, say, warn

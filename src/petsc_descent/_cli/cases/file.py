@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._distribute import matrix_of, vector_of
-from .files.reading import read_matrix, read_vector
-from .matrix_case import MatrixCase
-from .parallel import WORLD, on_first_rank
+from ..._distribute import matrix_of, vector_of
+from ..._files.reading import read_matrix, read_vector
+from ..parallel import WORLD, on_first_rank
+from .matrix import MatrixCase
 
 
 def file_case(matrix_path: Path, rhs_path: Path | None) -> MatrixCase:

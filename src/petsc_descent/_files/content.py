@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..memory import memory_of_this_machine
+from .memory import memory_of_this_process
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity)")
@@ -24,7 +24,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
 def read_bytes(path: Path) -> bytes:
-    limit = memory_of_this_machine() // 4
+    limit = memory_of_this_process() // 4
     if path.is_file() and path.stat().st_size > limit:
         raise ValueError("it is too large to read into this machine's memory")
     data = path.read_bytes()

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from .arguments import GALLERY, PDES
-from .case import Case
-from .file_case import file_case
-from .gallery_case import gallery_case
-from .pde_case import PDECase
+from ..arguments import GALLERY, PDES
+from .base import Case
+from .file import file_case
+from .gallery import gallery_case
+from .pde import PDECase
 
 _APPLIES_TO = {
     "n": (*PDES, "hilbert", "vandermonde", "shaw", "blur"),

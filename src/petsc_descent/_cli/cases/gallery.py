@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import gallery
-from .extras import require
-from .matrix_case import MatrixCase
-from .memory import require_memory
-from .parallel import on_first_rank
+from ... import gallery
+from ..extras import require
+from ..memory import require_memory
+from ..parallel import on_first_rank
+from .matrix import MatrixCase
 
 _SIZES = {"hilbert": 50, "vandermonde": 100, "shaw": 1000, "blur": 100}
 _LARGEST_DEFAULT_IMAGE = 400

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import gallery
-from ..._solvers import A2DM, ASDM, BBM, RSDM, RSDM1, SDM, TwoDM
+from .. import gallery
+from .._solvers import A2DM, ASDM, BBM, RSDM, RSDM1, SDM, TwoDM
 from .report import Report, Verdict, within
 from .runs import SELF, Trace, trace
 

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._methods.spectrum import fill_with_noise
-from .._petsc import PETSc
-from .case import Case, gathered
+from ..._methods.spectrum import fill_with_noise
+from ..._petsc import PETSc
+from .base import Case, gathered
 
 
 @dataclass

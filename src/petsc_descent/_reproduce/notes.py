@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ... import gallery
-from ..._solvers import SDM
+from .. import gallery
+from .._solvers import SDM
 from .report import Report, Verdict
 from .runs import SELF, trace
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._petsc import PETSc
-from .files.output import write_vector
-from .parallel import WORLD, on_first_rank
+from ..._files.output import write_vector
+from ..._petsc import PETSc
+from ..parallel import WORLD, on_first_rank
 
 
 class Case(ABC):

@@ -8,8 +8,8 @@ from typing import Any
 
 import scipy.io
 
-from ..memory import require_memory_here
 from .content import NOT_FINITE, NUMBER, require_decimal_commas, without_fortran_exponents
+from .memory import require_memory_here
 
 _BANNER = re.compile(r"(?im)^[ \t]*%+ *matrix *market[ \t]+(.*)$")
 _WORDS = (

@@ -14,10 +14,10 @@ import fem_problems
 from fem_problems._output import gather
 from fem_problems._reference import lagrange_element
 
-from .._petsc import PETSc
-from .case import Case
-from .memory import require_memory
-from .parallel import WORLD
+from ..._petsc import PETSc
+from ..memory import require_memory
+from ..parallel import WORLD
+from .base import Case
 
 PAPER_SIZES = {"poisson": 20, "convection-diffusion": 20, "elliptic": 10, "burgers": 30}
 

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import fem_problems as fem
 
-from ..._solvers import ARDM, GARM, Euler, Nesterov
+from .._solvers import ARDM, GARM, Euler, Nesterov
 from .report import Report, Verdict, within
 from .runs import make_ksp
 

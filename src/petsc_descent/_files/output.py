@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from ..._petsc import PETSc
+from .._petsc import PETSc
 
 
 def check_writable(path: Path) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._petsc import PETSc
-from ..memory import require_memory_here
+from .._petsc import PETSc
+from .memory import require_memory_here
 
 _MATRIX, _VECTOR = 1211216, 1211214
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._petsc import PETSc
-from ...gallery import Example
+from .._petsc import PETSc
+from ..gallery import Example
 
 SELF = PETSc.COMM_SELF
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._distribute import as_scalars
-from ..._petsc import PETSc
-from ..memory import require_memory_here
+from .._distribute import as_scalars
+from .._petsc import PETSc
 from . import column, matrix_market, petsc_binary
 from .content import decode, read_bytes
+from .memory import require_memory_here
 
 _FAULTS = ValueError, OSError, EOFError, OverflowError, zipfile.BadZipFile, zlib.error
 

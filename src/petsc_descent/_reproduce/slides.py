@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg
 
-from ... import gallery
-from ..._petsc import PETSc
-from ..._solvers import Stabilized
+from .. import gallery
+from .._petsc import PETSc
+from .._solvers import Stabilized
 from .report import Report, Verdict, within
 from .runs import SELF, make_ksp, trace
 

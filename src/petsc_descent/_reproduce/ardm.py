@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import gallery, stability
-from ..._solvers import ARDM, Nesterov
+from .. import gallery, stability
+from .._solvers import ARDM, Nesterov
 from . import ardm_pdes
 from .report import Report, within
 from .runs import SELF, trace
