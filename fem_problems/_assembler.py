@@ -14,7 +14,7 @@ from ._cells import Batch, Cells
 from ._collective import together
 from ._pde import PDE, Array, Field, sample
 from ._physics import Physics
-from ._space import NodeValues, boundary_facets
+from ._space import NodeValues
 
 
 class Assembler:
@@ -40,7 +40,7 @@ class Assembler:
 
     def _boundary_load(self, name: str, flux: Field) -> Array | float:
         space = self._space
-        on_boundary = boundary_facets(space.mesh, name)
+        on_boundary = space.mesh.boundary(name)
         if not on_boundary.any():
             return 0.0
         mesh = space.mesh.as_skfem()
@@ -76,8 +76,8 @@ class Assembler:
             try:
                 with np.errstate(all="ignore"):
                     arguments = self._arguments(batch, node_values)
-                    derivatives = self._physics.derivatives(*arguments, batch.axes)
-                    for out, (flux, source) in zip(integrands, derivatives, strict=True):
+                    slopes = self._physics.derivatives(*arguments, batch.axes)
+                    for out, (flux, source) in zip(integrands, slopes, strict=True):
                         if source is not None:
                             out[0] = batch.pull_back_source(source)
                         if flux is not None:

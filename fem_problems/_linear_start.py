@@ -34,7 +34,7 @@ class _TwoLevels:
             return thing
 
         self._diagonal = diagonal
-        coarse = kept(Space(fine.mesh, 1, pde.dirichlet))
+        coarse = kept(Space(fine.mesh, 1, fine.dirichlet))
         self._has_coarse_level = coarse.size > 0
         if not self._has_coarse_level:
             return

@@ -37,6 +37,12 @@ class MeshPart:
         """A mask that picks each cell on exactly one rank."""
         return self.vertex_owners[self.cells[0]] == self.comm.rank
 
+    def boundary(self, name: str) -> Array:
+        if name not in self.boundaries:
+            known = ", ".join(self.boundaries)
+            raise ValueError(f"the mesh has no boundary {name!r}; it has {known}")
+        return self.boundaries[name]
+
     def as_skfem(self) -> skfem.Mesh:
         kind = skfem.MeshTri if self.dimension == 2 else skfem.MeshTet
         return kind(np.ascontiguousarray(self.points), np.ascontiguousarray(self.cells))

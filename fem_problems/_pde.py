@@ -31,7 +31,8 @@ class PDE:
     source, load: the load is the part that depends on x alone, and is integrated only once.
     dirichlet: values of u by boundary name. "boundary" names the whole boundary. Where two
         overlap, the later one holds. The default is 0 on the whole boundary.
-    neumann: values of flux·n by boundary name. A boundary in neither has no flux.
+    neumann: values of flux·n by boundary name. Those parts are left out of a Dirichlet condition
+        on "boundary". A boundary in neither has no flux.
     exact: the solution, if known.
     start: a linear PDE with a symmetric positive definite operator and the same Dirichlet
         boundaries, whose solution is the initial guess. The default guess is 0.

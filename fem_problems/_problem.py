@@ -13,14 +13,18 @@ from petsc4py import PETSc
 from ._assembler import Assembler
 from ._cells import Cells
 from ._collective import raise_together, together
+from ._conditions import conditions
 from ._linear_start import solve_linear
 from ._mesh import MeshPart
 from ._output import gather, write_vtu
 from ._pde import PDE, sample
 from ._reference import Tables
+from ._solving import failure, select, set_tolerances
 from ._space import Space
 
 _RESIDUAL_PRODUCTS = 3.0
+# A few rounding units: what the best of solves leaves in u.
+_LAST_DIGITS = 4 * np.finfo(float).eps
 
 
 class Problem:
@@ -31,7 +35,7 @@ class Problem:
 
     def __init__(self, pde: PDE, mesh: MeshPart, degree: int = 1) -> None:
         self._pde = pde
-        self._space = Space(mesh, degree, pde.dirichlet)
+        self._space = Space(mesh, degree, conditions(mesh, pde.dirichlet, pde.neumann))
         if self._space.size == 0:
             raise ValueError("every node is on a Dirichlet boundary: use a finer mesh")
         self._cells = Cells(self._space)
@@ -91,25 +95,43 @@ class Problem:
         snes.setAttr("residual_products", _RESIDUAL_PRODUCTS)
         return snes
 
-    def solve(self, method: Any = "newtonls") -> PETSc.Vec:
-        """Solve from the initial guess with a SNES type or a Python context such as `GARM()`.
+    def solve(
+        self, method: Any = "newtonls", *, rtol: float | None = None, atol: float | None = None
+    ) -> PETSc.Vec:
+        """Solve from the initial guess with a SNES type, or "GARM" or `GARM()` and the like.
 
-        PETSc's options apply. Raises RuntimeError if the solver does not converge.
+        With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). PETSc's options apply
+        too. Raises RuntimeError if the solver does not converge.
         """
         snes, u = self.snes(), self.initial_guess()
-        snes.setType(method if isinstance(method, str) else "python")
-        if not isinstance(method, str):
-            snes.setPythonContext(method)
-        snes.setFromOptions()
-        snes.solve(None, u)
-        reason = snes.getConvergedReason()
-        snes.destroy()
-        self.check()
-        if reason < 0:
-            raise RuntimeError(
-                f"the solver did not converge (reason {reason}); -snes_view says more"
-            )
+        try:
+            select(snes, method)
+            set_tolerances(snes, rtol, atol)
+            if atol is None:
+                snes.setTolerances(atol=max(snes.atol, self._rounding_level(u)))
+            snes.setFromOptions()
+            snes.solve(None, u)
+            self.check()
+            if snes.getConvergedReason() < 0:
+                raise failure(snes)
+        finally:
+            snes.destroy()
         return u
+
+    def _rounding_level(self, u: PETSc.Vec) -> float:
+        """What the last digits of u do to ‖f‖. No fall is possible from a start at that level."""
+        if not u.norm():
+            return 0.0
+        nearby, f, other = u.copy(), self.vector(), self.vector()
+        signs = np.random.default_rng(self._space.comm.rank).choice([-1, 1], u.getLocalSize())
+        nearby.array[:] *= 1 + _LAST_DIGITS * signs
+        self.residual(u, f)
+        self.residual(nearby, other)
+        other.axpy(-1, f)
+        level = other.norm()
+        for vector in (nearby, f, other):
+            vector.destroy()
+        return level if math.isfinite(level) else 0.0
 
     def write(self, path: str | os.PathLike[str], u: PETSc.Vec) -> None:
         """Write u as a VTU file for ParaView, whole or not at all. Rank 0 gathers it."""

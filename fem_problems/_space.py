@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 from mpi4py import MPI
@@ -10,17 +10,12 @@ from petsc4py import PETSc
 from skfem.assembly import Dofs
 
 from ._collective import together
+from ._conditions import Conditions
 from ._mesh import MeshPart
-from ._pde import Array, Field, sample
+from ._pde import Array, sample
 from ._reference import barycentric, lagrange_element
 
 _FIXED = -1
-
-
-def boundary_facets(mesh: MeshPart, name: str) -> Array:
-    if name not in mesh.boundaries:
-        raise ValueError(f"the mesh has no boundary {name!r}; it has {', '.join(mesh.boundaries)}")
-    return mesh.boundaries[name]
 
 
 class NodeValues:
@@ -47,8 +42,8 @@ class Space:
     ordered: owned unknowns, ghost unknowns, fixed nodes.
     """
 
-    def __init__(self, mesh: MeshPart, degree: int, dirichlet: Mapping[str, Field]) -> None:
-        self.mesh, self.comm, self.degree = mesh, mesh.comm, degree
+    def __init__(self, mesh: MeshPart, degree: int, dirichlet: Conditions) -> None:
+        self.mesh, self.comm, self.degree, self.dirichlet = mesh, mesh.comm, degree, dirichlet
         self.element = lagrange_element(mesh.dimension, degree)
         #: (nodes of a cell, corners)
         self.node_weights = barycentric(self.element.doflocs.T)
@@ -86,11 +81,10 @@ class Space:
         return np.argsort(np.argsort(first_use))[nodes]
 
     def _dirichlet_values(
-        self, nodes: Array, count: int, dirichlet: Mapping[str, Field]
+        self, nodes: Array, count: int, dirichlet: Conditions
     ) -> tuple[Array, Array]:
         fixed, values = np.zeros(count, bool), np.zeros(count)
-        for name, given in dirichlet.items():
-            facets = boundary_facets(self.mesh, name)
+        for facets, given in dirichlet:
             for corners, cells in zip(self.element.refdom.facets, facets, strict=True):
                 on_facet = np.isclose(self.node_weights[:, corners].sum(axis=1), 1)
                 chosen = nodes[:, cells][on_facet]

@@ -55,10 +55,13 @@ class PDECase(Case):
             self._require_memory(2 * n * n, degree)
             mesh, self._is_resolved = fem_problems.unit_square(n), speed <= n
         else:
-            mesh, self._is_resolved = fem_problems.read_mesh(mesh_file, refine), speed <= 1
+            mesh, self._is_resolved = fem_problems.read_mesh(mesh_file), speed <= 1
             degree = degree or (3 if mesh.dimension == 2 else 2)
             self.title = f"{name}, P{degree} on {mesh_file}"
-            self._require_memory(WORLD.allreduce(len(mesh.cell_ids)), degree)
+            cells = WORLD.allreduce(int(mesh.counted_cells.sum()))
+            self._require_memory(cells << mesh.dimension * min(refine, 64), degree)
+            if refine:  # only now, since refining a mesh that is too large takes minutes
+                mesh = fem_problems.read_mesh(mesh_file, refine)
             pde = replace(pde, exact=pde.exact if _vanishes_on_boundary(pde.exact, mesh) else None)
         self.problem = fem_problems.Problem(pde, mesh, degree)
 

@@ -1,0 +1,46 @@
+"""Choosing a SNES's method by a name or a context, and saying why a solve failed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from petsc4py import PETSc
+
+# PETSc loads these by name, so this package need not import them.
+_PLUGINS = {name.lower(): name for name in ("GARM", "ARDM", "Nesterov", "Euler")}
+
+
+def select(snes: PETSc.SNES, method: Any) -> None:
+    if not isinstance(method, str):
+        snes.setType("python")
+        snes.setPythonContext(method() if isinstance(method, type) else method)
+    elif name := _PLUGINS.get(method.lower().removeprefix("petsc_descent.")):
+        snes.setType("python")
+        snes.setPythonType(f"petsc_descent.{name}")
+    else:
+        try:
+            snes.setType(method.lower())
+        except PETSc.Error:
+            raise ValueError(
+                f"unknown method {method!r}: choose one of {', '.join(_PLUGINS.values())}, "
+                "or a SNES type such as newtonls"
+            ) from None
+
+
+def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> None:
+    if not 0 <= (rtol or 0) < 1:
+        raise ValueError(f"rtol must be in [0, 1), not {rtol}")
+    if not (atol or 0) >= 0:
+        raise ValueError(f"atol must be 0 or more, not {atol}")
+    if rtol is not None or atol is not None:
+        # A tolerance that is given is the test, not one of three.
+        snes.setTolerances(rtol or 0, atol or 0, stol=0)
+
+
+def failure(solver: Any) -> RuntimeError:
+    reason = solver.getConvergedReason()
+    names = (name for name, code in vars(type(solver).ConvergedReason).items() if code == reason)
+    return RuntimeError(
+        f"the solver did not converge (reason {reason}, {next(names, 'unknown')}); "
+        "-snes_view says more"
+    )
