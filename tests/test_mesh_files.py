@@ -1,0 +1,290 @@
+"""Mesh files: each reader against a writer, the groups in them, and files that are bad."""
+
+import struct
+import sys
+import warnings
+from itertools import combinations
+
+import numpy as np
+import pytest
+import skfem
+
+from fem_problems._mesh_file import read_whole_mesh
+from fem_problems._reading import size
+from fem_problems._reading.formats import read_file
+from fem_problems._reading.groups import cell_groups
+
+meshio = pytest.importorskip("meshio")
+netCDF4 = pytest.importorskip("netCDF4")
+KINDS = {2: ("line", "triangle"), 3: ("triangle", "tetra")}
+#: The file's name, meshio's format and settings, and the cell data that holds the tags.
+WRITERS = [
+    ("m.msh", "gmsh22", {"binary": False}, "gmsh:physical"),
+    ("m.msh", "gmsh22", {"binary": True}, "gmsh:physical"),
+    ("m.xdmf", "xdmf", {}, "markers"),
+    ("m.xdmf", "xdmf", {"data_format": "XML"}, "markers"),
+    ("m.med", "med", {}, "cell_tags"),
+    ("m.mesh", "medit", {}, "medit:ref"),
+    ("m.meshb", "medit", {}, "medit:ref"),
+    ("m.vtu", "vtu", {}, "markers"),
+    ("m.vtu", "vtu", {"binary": False}, "markers"),
+    ("m.vtk", "vtk", {}, "CellEntityIds"),
+    ("m.vtk", "vtk", {"binary": False}, "CellEntityIds"),
+    ("m.inp", "abaqus", {}, None),
+    ("m.exo", "exodus", {}, None),
+]
+
+
+def _box(dimension, seed=0):
+    """Shuffled points in space, the cells, and the facets at x = 0 and at x = 1."""
+    random = np.random.default_rng(seed)
+    ticks = [np.r_[0, np.sort(random.uniform(0.1, 0.9, 2)), 1] for _ in range(dimension)]
+    mesh = (skfem.MeshTri if dimension == 2 else skfem.MeshTet).init_tensor(*ticks)
+    order = random.permutation(mesh.p.shape[1])
+    number, points = np.argsort(order), np.pad(mesh.p.T[order], [(0, 0), (0, 3 - dimension)])
+    facets = number[mesh.facets.T]
+    left, right = (facets[(points[facets, 0] == x).all(axis=1)] for x in (0, 1))
+    return points, random.permutation(number[mesh.t.T]), left, right
+
+
+def _places(points, rows):
+    padded = np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).round(9)
+    return sorted(sorted(map(tuple, corners)) for corners in padded[rows].tolist())
+
+
+def _write(folder, writer, dimension, seed=0):
+    name, file_format, settings, key = writer
+    points, cells, left, right = _box(dimension, seed)
+    facets, tags = np.vstack([left, right]), np.repeat([1, 2], [len(left), len(right)])
+    mesh = meshio.Mesh(points, list(zip(KINDS[dimension], (facets, cells), strict=True)))
+    if key:
+        mesh.cell_data[key] = [tags, np.full(len(cells), 3)]
+    elif file_format == "abaqus":
+        mesh.cell_sets = {str(t): [np.flatnonzero(tags == t), np.empty(0, int)] for t in (1, 2)}
+    else:
+        mesh.point_sets = {"1": np.unique(left), "2": np.unique(right)}
+    mesh.write(folder / name, file_format, **settings)
+    return folder / name
+
+
+def _gmsh(path, version, binary, dimension, names):
+    """The left side is in groups 1 and 3, and the right in 2 and 3. In 4.1 no cell is in any."""
+    points, cells, left, right = _box(dimension)
+
+    def row(layout, *values):
+        text = " ".join(map(str, values)).encode() + b"\n"
+        return struct.pack(f"={layout}", *values) if binary else text
+
+    def section(name, *rows):
+        return f"${name}\n".encode() + b"".join(rows) + f"\n$End{name}\n".encode()
+
+    facet_type, cell_type = {2: (1, 2), 3: (2, 4)}[dimension]
+    entities = [
+        (dimension - 1, 1, facet_type, left + 1, [1, 3]),
+        (dimension - 1, 2, facet_type, right + 1, [2, 3]),
+        (dimension, 1, cell_type, cells + 1, []),
+    ]
+    lines = [f'{dim} {tag} "{name}"' for (dim, tag), name in names.items()]
+    data = section("MeshFormat", f"{version} {binary:d} 8\n".encode(), row("i", 1) * binary)
+    data += section("PhysicalNames", "\n".join([str(len(lines)), *lines]).encode())
+    count, elements = len(points), []
+    if version == "2.2":
+        nodes = (row("i3d", k, *point) for k, point in enumerate(points.tolist(), 1))
+        data += section("Nodes", b"%d\n" % count, *nodes)
+        for _, tag, kind, block, groups in entities:
+            for group in groups or [1, 2]:
+                for cell in block.tolist():
+                    k = len(elements) + 1
+                    start = (kind, 1, 2, k) if binary else (k, kind, 2)
+                    elements.append(row(f"{6 + len(cell)}i", *start, group, tag, *cell))
+        data += section("Elements", b"%d\n" % len(elements), *elements)
+    else:
+        counts = [sum(entity[0] == dim for entity in entities) for dim in range(4)]
+        rows = (
+            row(f"i6dQ{len(groups)}iQ", tag, *[0] * 6, len(groups), *groups, 0)
+            for _, tag, _, _, groups in entities
+        )
+        data += section("Entities", row("4Q", *counts), *rows)
+        data += section(
+            "Nodes",
+            row("4Q3iQ", 1, count, 1, count, dimension, 1, 0, count),
+            row(f"{count}Q{3 * count}d", *range(1, count + 1), *points.ravel().tolist()),
+        )
+        for dim, tag, kind, block, _ in entities:
+            elements.append(row("3iQ", dim, tag, kind, len(block)))
+            elements += [row(f"{dim + 2}Q", 1, *cell) for cell in block.tolist()]
+        total = len(elements) - 3
+        data += section("Elements", row("4Q", 3, total, 1, total), *elements)
+    path.write_bytes(data)
+    return path
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("writer", WRITERS, ids=lambda writer: f"{writer[0]}{writer[2] or ''}")
+def test_what_meshio_writes_is_read_with_its_tags(writer, dimension, tmp_path):
+    if writer[2] == {"binary": False} and writer[1] == "gmsh22" and np.__version__ >= "2":
+        pytest.skip("meshio writes a repr for some numbers")
+    for seed in range(2):
+        points, cells, left, right = _box(dimension, seed)
+        mesh = read_whole_mesh(_write(tmp_path, writer, dimension, seed), 0)
+        assert _places(mesh.points, mesh.cells) == _places(points, cells)
+        blocks = {"0"} if writer[1] == "exodus" else set()
+        assert set(mesh.boundaries) == {"1", "2", "boundary"} | blocks
+        assert _places(mesh.points, mesh.boundaries["1"]) == _places(points, left)
+        assert _places(mesh.points, mesh.boundaries["2"]) == _places(points, right)
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("version", ["2.2", "4.1"])
+def test_a_side_in_two_gmsh_groups_is_in_both(version, binary, dimension, named, tmp_path):
+    names = {(dimension - 1, 3): "both ends", (dimension, 1): "both ends"} if named else {}
+    mesh = read_whole_mesh(_gmsh(tmp_path / "m.msh", version, binary, dimension, names), 0)
+    points, cells, left, right = _box(dimension)
+    assert len(mesh.cells) == len(cells)
+    for name, facets in {
+        "1": left,
+        "2": right,
+        "both ends" if named else "3": [*left, *right],
+    }.items():
+        assert _places(mesh.points, mesh.boundaries[name]) == _places(points, np.array(facets))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_boundary_is_the_whole_whatever_the_file_calls_so(dimension, tmp_path):
+    path = _gmsh(tmp_path / "m.msh", "4.1", False, dimension, {(dimension - 1, 1): "boundary"})
+    with pytest.warns(UserWarning, match=r'm.msh: .*"boundary \(file\)"'):
+        mesh = read_whole_mesh(path, 1)
+    topology = mesh.as_skfem()
+    outer = topology.facets[:, topology.boundary_facets()].T
+    assert _places(mesh.points, mesh.boundaries["boundary"]) == _places(mesh.points, outer)
+    assert len(mesh.boundaries["boundary (file)"]) == len(outer) / (2 * dimension)
+    assert not mesh.points[mesh.boundaries["boundary (file)"], 0].any()
+
+
+def test_med_families_give_groups_of_any_cells(tmp_path):
+    points = np.array([[x, y] for y in (0.0, 1) for x in (0, 1, 2)])
+    cells = [("quad", [[0, 1, 4, 3], [1, 2, 5, 4]]), ("line", [[0, 1]])]
+    mesh = meshio.Mesh(points, cells, cell_data={"cell_tags": [[-1, -2], [-3]]})
+    mesh.cell_tags = {-1: ["steel", "all"], -2: ["all"], -3: ["wall"]}
+    mesh.write(tmp_path / "m.med")
+    file = read_file(tmp_path / "m.med")
+    groups = {name: np.concatenate(rows).tolist() for name, rows in cell_groups(file, 2).items()}
+    assert groups == {"steel": [0], "all": [0, 1]}
+    assert list(cell_groups(file, 1)) == ["wall"]
+
+
+@pytest.mark.parametrize(
+    ("element", "corners", "sides", "expected"),
+    [
+        ("TETRA4", 4, [1, 4], [[0, 1, 2], [0, 1, 3]]),
+        ("TRI3", 3, [1, 3], [[0, 1], [0, 2]]),
+        ("TRI3", 3, [3, 5], [[0, 1], [0, 2]]),
+    ],
+)
+def test_exodus_side_sets(element, corners, sides, expected, tmp_path):
+    with netCDF4.Dataset(tmp_path / "m.e", "w", format="NETCDF3_64BIT_OFFSET") as file:
+        for name, values in {
+            "coord": np.eye(4, 3, -1).T,
+            "connect1": np.arange(1, corners + 1, dtype="i4")[None],
+            "ss_prop1": np.array([70], "i4"),
+            "elem_ss1": np.array([1, 1], "i4"),
+            "side_ss1": np.array(sides, "i4"),
+        }.items():
+            axes = [file.createDimension(f"{name}{k}", n) for k, n in enumerate(values.shape)]
+            file.createVariable(name, values.dtype, axes)[:] = values
+        file["connect1"].elem_type = element
+    assert sorted(read_whole_mesh(tmp_path / "m.e", 0).boundaries["70"].tolist()) == expected
+
+
+ABAQUS = """*Heading
+** A comment
+*Part, name=P
+*Node
+10, 0., 0.
+20, 1., 0.
+30, 1., 1.
+40, 0., 1.
+*Element, type=DC2D3
+1, 10, 20, 30
+2, 10, 30, 40
+*Element, type=T2D2, elset=Top
+3, 30, 40
+*End Part
+*Instance, name=P-1, part=P
+*End Instance
+*Nset, nset=Right, instance=P-1, generate
+20, 30, 10
+*Elset, elset=_S, instance=P-1
+2,
+*Surface, type=ELEMENT, name=Left
+_s, S3
+"""
+
+
+def test_abaqus_sets_and_surfaces(tmp_path):
+    (tmp_path / "part.inp").write_text(ABAQUS, "utf-16")
+    (tmp_path / "m.inp").write_text("*Include, input=part.inp\n")
+    found = read_whole_mesh(tmp_path / "m.inp", 0).boundaries
+    assert [found[name].tolist() for name in ("Top", "Right", "Left")] == [
+        [[2, 3]],
+        [[1, 2]],
+        [[0, 3]],
+    ]
+
+
+@pytest.mark.parametrize(("bulge", "count"), [(0, 0), (0.01, 1)])
+@pytest.mark.parametrize(("dimension", "kind"), [(2, "triangle6"), (3, "tetra10")])
+def test_only_curved_cells_are_warned_of(dimension, kind, bulge, count, tmp_path):
+    corners = np.eye(dimension + 1, 3, -1) * 0.3 + 7
+    points = np.array([*corners, *(0.4 * a + 0.6 * b for a, b in combinations(corners, 2))])
+    points[dimension + 1, 1] -= bulge
+    meshio.Mesh(points.astype("f4"), [(kind, [range(len(points))])]).write(tmp_path / "m.vtu")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert len(read_whole_mesh(tmp_path / "m.vtu", 0).points) == dimension + 1
+    assert sum("taken as straight" in str(warning.message) for warning in caught) == count
+
+
+@pytest.mark.parametrize(
+    ("writer", "library"), [(WRITERS[2], "h5py"), (WRITERS[4], "h5py"), (WRITERS[-1], "netCDF4")]
+)
+def test_a_missing_library_is_named(writer, library, tmp_path, monkeypatch):
+    path = _write(tmp_path, writer, 2)
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(ImportError, match=f"needs {library}, from the extra 'mesh'"):
+        read_whole_mesh(path, 0)
+
+
+@pytest.mark.parametrize("writer", [w for w in WRITERS[1:] if w[0] != "m.meshb"], ids=str)
+def test_too_many_cells_are_refused_from_the_header(writer, tmp_path, monkeypatch):
+    path = _write(tmp_path, writer, 3)
+    monkeypatch.setattr(size, "_FEW_CELLS", 100)
+    monkeypatch.setattr(size, "process_memory", lambda: 10**6)
+    size.check_file_fits(path, 0)
+    with pytest.raises(ValueError, match=r"its 1\d\d cells, refined 2 times, would not fit"):
+        size.check_file_fits(path, 2)
+
+
+def test_a_small_mesh_refined_too_often_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"m\.med: its 18 cells, refined 1000000 times"):
+        read_whole_mesh(_write(tmp_path, WRITERS[4], 2), 10**6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["2.2.msh", "4.1.msh", "m.inp"])
+def test_a_damaged_file_is_read_or_refused_by_name(name, tmp_path):
+    path, random = tmp_path / name, np.random.default_rng(0)
+    text = ABAQUS if name == "m.inp" else _gmsh(path, name[:3], False, 2, {(1, 1): "a"}).read_text()
+    words, refusals = text.replace("\n", " \n ").split(" "), []
+    for _ in range(150):
+        changed = list(words)
+        changed[random.integers(len(words))] = random.choice(["", "-1", "0", "999", "x", "nan"])
+        path.write_text(" ".join(changed))
+        try:
+            assert np.isfinite(read_whole_mesh(path, 0).points).all()
+        except ValueError as error:
+            refusals.append(str(error))
+    assert len(refusals) > 30
+    assert all(message.startswith(f"{path}: ") for message in refusals)
