@@ -119,7 +119,7 @@ def test_output_reads_back_exactly(suffix, tmp_path):
     ("content", "cause"),
     [
         ("", "it is empty"),
-        (CLEAN.partition("\n")[2], "no Matrix Market banner"),
+        ("a note\nand no numbers", "no Matrix Market banner"),
         (CLEAN[:-6], "truncated: its header promises 5 entries, and it has 4"),
         (CLEAN + "3 1 1\n", "promises 5 entries, and it has 6"),
         (gzip.compress(CLEAN.encode())[:-12], "truncated or damaged"),
@@ -137,7 +137,7 @@ def test_output_reads_back_exactly(suffix, tmp_path):
         (np.array([1211216, 2**31 - 1, 9, 2**31 - 1], ">i4").tobytes(), "GB of memory|truncated"),
         (np.array([1211216, 1, 1, 1, 1, 7, 0, 0], ">i4").tobytes(), "damaged"),
         (np.array([1211216, 1, 1, 1, 1, 0, 1, 0, 1, 0], ">i4").tobytes(), "complex values"),
-        (np.array([1211216, 1, 1, 1], ">i8").tobytes(), "64-bit indices"),
+        (np.array([1211216, 1, 1, 1], ">i8").tobytes(), "truncated"),
     ],
     ids=range(17),
 )

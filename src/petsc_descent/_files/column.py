@@ -7,10 +7,12 @@ import re
 
 import numpy as np
 
+from . import row_numbers
 from .content import NOT_FINITE, NUMBER, require_decimal_commas, without_fortran_exponents
 
 _WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d,]+(\.\d*)?([eE][+-]?\d+)?")
-_LOOKS_NUMERIC = re.compile(r"[\s\"',;|+\-.\deE]*\d[\s\"',;|+\-.\deE]*")
+_COMMENT = re.compile(r"^\s*%.*|(^|\s)#(?![A-Z]).*")
+_LOOKS_NUMERIC = re.compile(r"[\s\"',;|+\-.eE]*\d[\s\"',;|+\-.\deE]*")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -31,6 +33,8 @@ def _delimiter(lines: list[str], header: str) -> str:
     with_comma = [line for line in lines if "," in line]
     if not with_comma:
         return " "
+    if header.count(",") == 1 and row_numbers.names_an_index(header.partition(",")[0]):
+        return ","
     if any(
         "." in line or '"' in line or not _WITH_COMMA.fullmatch(line.split()[-1])
         for line in with_comma
@@ -81,13 +85,16 @@ def _first_number(lines: list[tuple[int, str]]) -> int | None:
     return next((index for index, found in enumerate(is_data) if found), None)
 
 
+def check_head(text: str, size: int) -> None:
+    """Given the lines that begin a long file."""
+    if len(re.findall(r"(?m)^[ \t\"]*[+-]?\.?\d", text)) > size + 100:
+        raise ValueError(f"its vector has far more entries than the matrix has rows, {size}")
+
+
 def parse(text: str, size: int) -> np.ndarray:
     """Lines above the first number are a title or header. A column of row numbers is dropped."""
-    numbered = enumerate(without_fortran_exponents(text).split("\n"), 1)
-    stripped = (
-        (number, re.sub(r"^\s*%.*|(^|\s)#(?![A-Z]).*", "", line).strip())
-        for number, line in numbered
-    )
+    written = without_fortran_exponents(text).split("\n")
+    stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(written, 1))
     lines = [(number, line) for number, line in stripped if line.strip(',;\t" ')]
     if _first_number(lines) is None:
         lines = _only_numeric_column(lines)
@@ -113,4 +120,9 @@ def parse(text: str, size: int) -> np.ndarray:
             f"{lines[start - 1][0]} is not a number, and was taken for a title: "
             f"{lines[start - 1][1][:60]!r}"
         )
-    return np.array(cells, float)
+    values = np.array(cells, float)
+    if np.isfinite(values).all():
+        above = (line for line in reversed(written[: numbers[0] - 1]) if line.strip(',;\t" '))
+        table = [_COMMENT.sub("", written[number - 1]) for number in dict.fromkeys(numbers)]
+        row_numbers.refuse_as_values(values, table, next(above, ""))
+    return values

@@ -1,18 +1,13 @@
-"""A file's bytes and text, however it was compressed or encoded, and its numbers."""
+"""A file's text, however it was encoded, and its numbers."""
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
-import io
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
-from .memory import memory_of_this_process
-
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity)")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's mark, with which it begins
@@ -23,32 +18,24 @@ _MARKS = {
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
-def read_bytes(path: Path) -> bytes:
-    limit = memory_of_this_process() // 4
-    if path.is_file() and path.stat().st_size > limit:
-        raise ValueError("it is too large to read into this machine's memory")
-    data = path.read_bytes()
-    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2)):
-        if data.startswith(magic):
-            with module.open(io.BytesIO(data)) as packed:
-                pieces = []
-                while piece := packed.read(1 << 24):
-                    pieces.append(piece)
-                    if len(pieces) << 24 > limit:
-                        raise ValueError("it unpacks to more than this machine's memory holds")
-            data = b"".join(pieces)
-    if not data.strip():
-        raise ValueError("it is empty")
-    return data
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """Around a library's reader, which may raise anything at a damaged file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"it is truncated or damaged, as a {kind} file: {error}") from None
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, is_whole: bool = True) -> str:
     """With plain line ends, spaces and minus signs."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and data[:2].count(0) == data[2:4].count(0) == 1:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(data, is_whole)
     except UnicodeDecodeError:
         if encoding:
             raise ValueError(f"it is truncated, or not {encoding} as it claims") from None

@@ -55,6 +55,23 @@ def _check_entries(body: str, first_line: int, layout: str, field: str) -> None:
         raise ValueError(f"line {line} {what}: {fault[0].strip()[:60]!r}")
 
 
+def _check_sizes(line: str, layout: str, symmetry: str) -> tuple[list[int], int]:
+    if not re.fullmatch(r"\d+\s+\d+" + r"\s+\d+" * (layout == "coordinate"), line.strip()):
+        raise ValueError(f"its line of sizes is missing or wrong: {line.strip()[:60]!r}")
+    sizes = [int(word) for word in line.split()]
+    promised = _entries_promised(sizes, layout, symmetry)
+    require_memory_here(sizes[0], sizes[1], promised)
+    return sizes, promised
+
+
+def check_head(text: str) -> None:
+    banner = _BANNER.search(text)
+    assert banner is not None
+    layout, _, symmetry = _parse_banner(banner[1].lower().split())
+    if line := re.search(r"\S.*", re.sub(r"[%#].*", "", text[banner.end() :])):
+        _check_sizes(line[0], layout, symmetry)
+
+
 def parse(text: str) -> Any:
     """A SciPy sparse matrix, or an array."""
     banner = _BANNER.search(text)
@@ -63,11 +80,9 @@ def parse(text: str) -> Any:
     rest = re.sub(r"[%#].*", "", text[banner.end() :])
     header = re.match(r"\s*(.*)", rest)
     assert header is not None
-    if not re.fullmatch(r"\d+\s+\d+" + r"\s+\d+" * (layout == "coordinate"), header[1].strip()):
-        raise ValueError(f"its line of sizes is missing or wrong: {header[1].strip()[:60]!r}")
-    sizes = [int(word) for word in header[1].split()]
-    promised = _entries_promised(sizes, layout, symmetry)
-    require_memory_here(sizes[0], sizes[1], promised)
+    sizes, promised = _check_sizes(header[1], layout, symmetry)
+    if 0 in sizes[:2]:
+        raise ValueError(f"it holds no matrix, but an array of shape {tuple(sizes[:2])}")
 
     body = without_fortran_exponents(rest[header.end() :])
     if "," in body and "." not in body:

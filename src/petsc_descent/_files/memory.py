@@ -28,3 +28,13 @@ def require_memory_here(rows: int, columns: int, entries: int) -> None:
     needed = 100 * (rows + columns) + 50 * entries
     what = f"a {rows} x {columns} matrix with {entries} entries"
     check_size(what, needed, max(rows, columns), memory_of_this_process())
+
+
+def require_room_for_file(size: int) -> None:
+    """A file is held several times over while it is parsed."""
+    limit = memory_of_this_process() // 4
+    if size > limit:
+        raise ValueError(
+            f"it is too large: unpacked it holds {min(size, 10**30) / 1e9:,.2f} GB or more, and a "
+            f"file may take {limit / 1e9:,.2f} GB of memory, a quarter of what there is"
+        )

@@ -1,11 +1,13 @@
-"""Matrices and vectors in any supported format, which is told from the content."""
+"""Matrices and vectors in any supported format, checked and in PETSc's scalar type."""
 
 from __future__ import annotations
 
-import io
-import zipfile
+import csv
+import lzma
+import tarfile
+import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,12 +16,11 @@ import numpy as np
 import scipy.sparse
 
 from .._distribute import as_scalars
-from .._petsc import PETSc
-from . import column, matrix_market, petsc_binary
-from .content import decode, read_bytes
+from .formats import Request, objects_in
 from .memory import require_memory_here
+from .unpacking import opened
 
-_FAULTS = ValueError, OSError, EOFError, OverflowError, zipfile.BadZipFile, zlib.error
+_DAMAGE = EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, RecursionError
 
 
 @contextmanager
@@ -28,38 +29,23 @@ def _naming(path: Path) -> Iterator[None]:
         yield
     except MemoryError:
         raise ValueError(f"{path}: it claims more than this machine's memory holds") from None
-    except (EOFError, zipfile.BadZipFile, zlib.error):
+    except _DAMAGE:
         raise ValueError(f"{path}: it is truncated or damaged") from None
-    except (*_FAULTS, KeyError, PETSc.Error) as error:
+    except (ValueError, OSError, OverflowError, csv.Error) as error:
         raise ValueError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _archive(data: bytes) -> Any:
-    with np.load(io.BytesIO(data)) as archive:
-        if "format" in archive.files:
-            return scipy.sparse.load_npz(io.BytesIO(data))
-        if len(archive.files) != 1 or not isinstance(archive[archive.files[0]], np.ndarray):
-            raise ValueError("it is an archive, but not of one SciPy sparse matrix or one array")
-        return archive[archive.files[0]]
+def _objects(path: Path, request: Request) -> list[Any]:
+    with opened(path) as source:
+        return objects_in(source, request)
 
 
-def _objects(path: Path, vector_size: int | None = None) -> list[Any]:
-    data = read_bytes(path)
-    if petsc_binary.recognises(data):
-        return petsc_binary.parse(data)
-    if data.startswith(b"\x93NUMPY"):
-        return [np.load(io.BytesIO(data))]
-    if data.startswith(b"PK\x03\x04"):
-        return [_archive(data)]
-    text = decode(data)
-    if matrix_market.has_banner(text):
-        return [matrix_market.parse(text)]
-    if vector_size is not None:
-        return [column.parse(text, vector_size)]
-    raise ValueError(
-        "it has no Matrix Market banner, such as '%%MatrixMarket matrix coordinate real general', "
-        "and is neither PETSc binary nor .npz"
-    )
+def _check_indices(entries: Any) -> None:
+    """Before SciPy's compiled code follows them."""
+    if hasattr(entries, "check_format"):
+        entries.check_format()
+        if (np.diff(entries.indptr) < 0).any():
+            raise ValueError("it is damaged: its index pointers decrease")
 
 
 def _as_vector(entries: Any, rows: int) -> np.ndarray:
@@ -68,24 +54,51 @@ def _as_vector(entries: Any, rows: int) -> np.ndarray:
         raise ValueError(f"it holds an array of shape {entries.shape}, not one column")
     if size != rows:
         raise ValueError(f"its vector has {size} entries, and the matrix has {rows} rows")
+    _check_indices(entries)
     dense = entries.toarray() if scipy.sparse.issparse(entries) else entries
     return as_scalars(dense.ravel(), "its vector")
 
 
-def read_matrix(path: Path, with_rhs: bool) -> tuple[Any, np.ndarray | None]:
-    """A CSR matrix, and the right-hand side that follows it in a PETSc binary file."""
+def _first_rhs(entries: Any, rows: int, warn: Callable[[str], None]) -> np.ndarray:
+    if len(entries.shape) == 2 and entries.shape[0] == rows and entries.shape[1] > 1:
+        warn(f"it has {entries.shape[1]} right-hand sides, and the first is used")
+        _check_indices(entries)
+        entries = (entries.tocsc() if scipy.sparse.issparse(entries) else entries)[:, [0]]
+    return _as_vector(entries, rows)
+
+
+def _warn_of_one_triangle(matrix: Any, warn: Callable[[str], None]) -> None:
+    if matrix.shape[0] != matrix.shape[1]:
+        return
+    rows, columns = matrix.nonzero()
+    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
+    if has_upper != has_lower:
+        warn(
+            f"it holds only the {'upper' if has_upper else 'lower'} triangle, and is solved as a "
+            "triangular system; if the matrix is symmetric, save both triangles, or save it as "
+            "Matrix Market with 'symmetric' in the banner"
+        )
+
+
+def read_matrix(
+    path: Path, with_rhs: bool, warn: Callable[[str], None] = warnings.warn
+) -> tuple[Any, np.ndarray | None]:
+    """A CSR matrix, and the right-hand side that is stored with it, if one is."""
+    request = Request(lambda text: warn(f"{path}: {text}"), with_rhs)
     with _naming(path):
-        entries, *rest = _objects(path)
+        entries, *rest = _objects(path, request)
         if len(entries.shape) != 2 or 0 in entries.shape:
             raise ValueError(f"it holds no matrix, but an array of shape {entries.shape}")
         require_memory_here(entries.shape[0], entries.shape[1], entries.size)
-        if hasattr(entries, "check_format"):
-            entries.check_format()
-        matrix = as_scalars(entries, "its matrix")
-        rhs = _as_vector(rest[0], matrix.shape[0]) if rest and with_rhs else None
-        return scipy.sparse.csr_matrix(matrix), rhs
+        _check_indices(entries)
+        matrix = scipy.sparse.csr_matrix(as_scalars(entries, "its matrix"))
+        matrix.sum_duplicates()
+        rhs = _first_rhs(rest[0], matrix.shape[0], request.warn) if rest and with_rhs else None
+        _warn_of_one_triangle(matrix, request.warn)
+        return matrix, rhs
 
 
-def read_vector(path: Path, rows: int) -> np.ndarray:
+def read_vector(path: Path, rows: int, warn: Callable[[str], None] = warnings.warn) -> np.ndarray:
+    request = Request(lambda text: warn(f"{path}: {text}"), vector_size=rows)
     with _naming(path):
-        return _as_vector(_objects(path, rows)[-1], rows)
+        return _as_vector(_objects(path, request)[-1], rows)

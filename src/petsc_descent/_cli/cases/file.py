@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._distribute import matrix_of, vector_of
 from ..._files.reading import read_matrix, read_vector
-from ..parallel import WORLD, on_first_rank
+from ..parallel import WORLD, on_first_rank, warn
 from .matrix import MatrixCase
 
 
@@ -17,9 +17,9 @@ def file_case(matrix_path: Path, rhs_path: Path | None) -> MatrixCase:
     parts: list[Any] = []
 
     def read() -> tuple[tuple[int, int], bool]:
-        entries, rhs = read_matrix(matrix_path, with_rhs=rhs_path is None)
+        entries, rhs = read_matrix(matrix_path, with_rhs=rhs_path is None, warn=warn)
         if rhs_path is not None:
-            rhs = read_vector(rhs_path, entries.shape[0])
+            rhs = read_vector(rhs_path, entries.shape[0], warn)
         for rows in np.array_split(np.arange(entries.shape[0]), WORLD.size):
             parts.append((entries[rows], None if rhs is None else rhs[rows]))
         return entries.shape, rhs is not None
