@@ -58,14 +58,37 @@ PYTHON
 # Debian's build of PETSc with this scalar type and index width, such as "petsc complex".
 debian_petsc() { ls -d /usr/lib/petscdir/"$1"3.*/*-"$2" | tail -n 1; }
 
+# What mpirun needs in a container or on a laptop, and does no harm on a cluster.
+# Open MPI 4 and 5 refuse root, and more ranks than cores, unless told otherwise; MPICH crawls there.
+mpi_settings=(
+    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    MPIR_CVAR_ENABLE_HEAVY_YIELD=1
+)
+
+# Makes a venv's activate script export those that the user has not set, and deactivate unset them.
+add_mpi_settings() {
+    local script=$1/bin/activate mark='# petsc-descent' text
+    text=$(grep -v "$mark\$" "$script" | awk -v mark="$mark" '{ print } /^deactivate *\(\) *[{]/ {
+        print "    eval \"unset _descent_added ${_descent_added:-}\" " mark }')
+    cat >"$script" <<SCRIPT
+$text
+_descent_default() { $mark
+    eval "[ -z \\"\\\${\${1%%=*}+set}\\" ]" || return 0 $mark
+    export "\$1" $mark
+    _descent_added="\${_descent_added:-} \${1%%=*}" $mark
+} $mark
+$(printf "_descent_default %s $mark\n" "${mpi_settings[@]}")
+command -v ssh >/dev/null || _descent_default OMPI_MCA_plm_rsh_agent=false $mark
+unset -f _descent_default $mark
+SCRIPT
+}
+
 activate() {
     export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1} OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-1}
-    # Open MPI 4 and 5 refuse root, and more ranks than cores, unless told otherwise.
-    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-    export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
-    export MPIR_CVAR_ENABLE_HEAVY_YIELD=1 # or MPICH crawls there
-    # Its banner after a nonzero exit status would bury our one-line message.
+    export "${mpi_settings[@]}"
+    # Open MPI's banner after a nonzero exit status would bury our one-line message.
     export OMPI_MCA_orte_execute_quiet=1 PRTE_MCA_prte_execute_quiet=1
     # These scripts stay on one machine, where Open MPI 5's TCP transport only prints warnings.
     export OMPI_MCA_btl=${OMPI_MCA_btl:-^tcp,uct,openib,ofi}
