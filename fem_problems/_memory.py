@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
+# OpenBLAS maps 128 MiB at its first large product, and tries for ever if it cannot.
+_BLAS_BUFFER = 2**27
 
 
 def _group_limits() -> Iterator[int]:
@@ -30,13 +32,15 @@ def machine_memory() -> int:
     return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_group_limits()])
 
 
-def process_memory() -> int:
-    """In bytes: the machine's, or what `ulimit -v` and `ulimit -d` still leave this process."""
+def process_memory(ranks_here: int = 1) -> int:
+    """In bytes: what this process has left of its share of the machine, and under `ulimit`."""
     pages = [0] * 6
     with contextlib.suppress(OSError):
         pages = list(map(int, (_PROC / "statm").read_text().split()))
-    limits = [machine_memory()]
-    for kind, used in ((resource.RLIMIT_AS, pages[0]), (resource.RLIMIT_DATA, pages[5])):
+    mapped, resident, shared, _, _, data = (n * os.sysconf("SC_PAGE_SIZE") for n in pages[:6])
+    left = [machine_memory() // ranks_here - (resident - shared)]
+    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            limits.append(max(limit - used * os.sysconf("SC_PAGE_SIZE"), 0))
-    return min(limits)
+            # Half of a little is kept, so that a problem too small to need the buffer still runs.
+            left.append(limit - used - min(_BLAS_BUFFER, (limit - used) // 2))
+    return max(min(left), 0)

@@ -36,6 +36,7 @@ def test_agrees_with_petscs_solver_across_rank_counts(problem, native, ours):
     assert result["solution_norm"] == pytest.approx(theirs["solution_norm"], rel=1e-6)
     for run in (theirs, result):
         assert run["residual_norm"] < 1e-8
+        assert 0 < run["relative_residual"] < 1e-6
         assert run["residual_evaluations"] >= run["iterations"] > 0
         assert ("error" in run) == (problem[0] == "poisson")
 

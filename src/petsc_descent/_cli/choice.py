@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .._petsc import PETSc
 from .._solvers import SOLVERS, solver_named
+from .spelling import did_you_mean, nearest
 
 DEFAULT_METHOD = "GARM"
 
@@ -43,9 +44,11 @@ def choose(method: str | None, linear: bool) -> Choice:
     kind = "snes" if wants_snes else "ksp"
     option = PETSc.Options().getString(f"{kind}_type", "python")
     if option == "python":
-        context = (
-            PETSc.Options().getString(f"{kind}_python_type", "").removeprefix("petsc_descent.")
-        )
+        given = PETSc.Options().getString(f"{kind}_python_type", "")
+        context = given.removeprefix("petsc_descent.")
+        if context != given and context not in SOLVERS:
+            hint = did_you_mean(nearest(context, SOLVERS))
+            raise ValueError(f"-{kind}_python_type: there is no solver {given}{hint}")
         option = context if context in SOLVERS else DEFAULT_METHOD
     word = (method or option).lower()
     if name := solver_named(word):
@@ -57,8 +60,11 @@ def choose(method: str | None, linear: bool) -> Choice:
     elif word in _native_types(PETSc.SNES):
         return Choice("snes", word)
     else:
+        known = [*sorted(_native_types(PETSc.KSP) | _native_types(PETSc.SNES)), *SOLVERS, "2dm"]
+        meant = f"-pc_type {word}" if word in _native_types(PETSc.PC) else nearest(word, known)
         raise ValueError(
-            f"unknown method {method!r}: choose one of {', '.join(SOLVERS)}, "
+            f"unknown method {method or option!r}{did_you_mean(meant)}: "
+            f"choose one of {', '.join(SOLVERS)}, "
             "or a PETSc type such as cg, gmres, newtonls or anderson"
         )
     if not linear and not nonlinear:

@@ -5,12 +5,32 @@ from __future__ import annotations
 import re
 import sys
 import traceback
+import warnings
+from typing import Any
 
-from .parallel import WORLD, all_arrive, is_first_rank
+from .parallel import WORLD, all_arrive, is_first_rank, warn
+from .spelling import did_you_mean, nearest
 
 BAD_INPUT = 2
 # Its own communicator, so that it cannot match a collective that other ranks are stuck in.
 _FAILED = WORLD.Dup()
+_NO_MEMORY = "the problem does not fit in memory"
+_PETSC_ERR_MEM = 55
+
+
+def _describe_petscs(error: Any) -> str:
+    if error.ierr == _PETSC_ERR_MEM:
+        return _NO_MEMORY
+    lines = [re.sub(r"^\[\d+\] ?", "", line).strip() for line in str(error).splitlines()[1:]]
+    causes = [line for line in lines if line and not re.match(r"\w+\(\) at ", line)]
+    if not causes:
+        return "PETSc failed and gave no reason: check the options given to it"
+    if unknown := re.fullmatch(r"Unable to find requested (PC|KSP|SNES) type ?(.*)", causes[-1]):
+        types = vars(getattr(sys.modules["petsc4py.PETSc"], unknown[1]).Type)
+        names = [value for name, value in types.items() if name.isupper() and value != unknown[2]]
+        hint = did_you_mean(nearest(unknown[2], names)) if unknown[2] else ": no name was given"
+        return f"PETSc: {causes[-1]}{hint}"
+    return f"PETSc: {causes[-1]}"
 
 
 def describe(error: BaseException) -> str:
@@ -19,14 +39,25 @@ def describe(error: BaseException) -> str:
     if is_petscs and (cause := error.__cause__ or error.__context__):
         return describe(cause)  # newer versions wrap an exception from a callback
     if isinstance(error, MemoryError):
-        return "the problem does not fit in memory"
+        return _NO_MEMORY
     if isinstance(error, ValueError | OSError | ImportError):
         return str(error)
     if is_petscs:
-        lines = [re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:]]
-        causes = [line for line in lines if line.strip() and not re.match(r"\w+\(\) at ", line)]
-        return "PETSc: " + (causes[-1] if causes else str(error))
+        return _describe_petscs(error)
     return "".join(traceback.format_exception(error))
+
+
+def show_warnings_as_lines() -> None:
+    """A UserWarning is about the input, so where in the code it arose is of no use."""
+    show_in_full = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, UserWarning):
+            warn(" ".join(str(message).splitlines()))
+        else:
+            show_in_full(message, category, *place, **more)
+
+    warnings.showwarning = show
 
 
 def report(error: Exception) -> int:

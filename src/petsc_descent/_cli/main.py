@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -18,11 +19,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
-    from . import arguments, errors, parallel
+    from . import arguments, errors, parallel, petsc_start
 
     try:
         request = arguments.parse(words, quiet=not parallel.is_first_rank())
-        parallel.start_petsc(request.petsc_options)
-        return import_module(f".{request.command}", __package__).run(request)
+        petsc_start.start_checked(request.petsc_options)
+        with warnings.catch_warnings():
+            errors.show_warnings_as_lines()
+            return import_module(f".{request.command}", __package__).run(request)
     except Exception as error:
         return errors.report(error)

@@ -9,10 +9,10 @@ from .parallel import WORLD
 
 
 def require_memory(what: str, needed: int, unknowns: int) -> None:
-    """Collective: `needed` bytes, spread over all the ranks."""
+    """Collective: `needed` bytes, spread evenly over all the ranks."""
     from fem_problems import _memory  # late, since the package starts PETSc
 
     node = WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    share = min(_memory.machine_memory() / node.size, _memory.process_memory())
+    share = _memory.process_memory(node.size)
     node.Free()
-    check_size(what, needed, unknowns, WORLD.allreduce(share))
+    check_size(what, needed, unknowns, WORLD.size * WORLD.allreduce(share, MPI.MIN))

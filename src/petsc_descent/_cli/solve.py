@@ -11,6 +11,7 @@ from typing import Any
 from .._drivers.database import default_options
 from .._petsc import PETSc, calls
 from . import plots
+from .arguments import flag_resembling
 from .cases import make_case
 from .cases.base import Case
 from .choice import Choice, choose
@@ -18,6 +19,7 @@ from .destinations import check_destinations
 from .parallel import WORLD, on_first_rank, say, warn
 from .progress import Progress
 from .runner import Result, run_solver
+from .spelling import did_you_mean
 
 # Read only when PETSc finishes.
 _READ_AT_EXIT = ("log_", "options_", "malloc_", "memory_view", "objects_dump", "citations", "help")
@@ -28,6 +30,7 @@ def run(request: argparse.Namespace) -> int:
     case = make_case(request)
     choice = choose(request.method, case.linear)
     _check_symmetry(case, choice)
+    _warn_of_empty_tolerance(choice.kind)
     history: list[float] = []
     with default_options(case.default_options(choice.name)), closing(Progress()) as progress:
 
@@ -41,9 +44,11 @@ def run(request: argparse.Namespace) -> int:
     if request.plot:
         picture = case.picture(result.solution)
         on_first_rank(plots.draw, request.plot, result.method, history, picture)
-    facts = _facts(case, result)
+    scale, scale_name = _residual_scale(case)
+    facts = _facts(case, result, scale)
     _warn_of_unused_options()
-    say(json.dumps(_without_nan(facts)) if request.json else _summary(facts, result.advice))
+    summary = _summary(facts, result.advice, scale_name)
+    say(json.dumps(_without_nan(facts)) if request.json else summary)
     return 0 if result.converged else 1
 
 
@@ -60,12 +65,31 @@ def _check_symmetry(case: Case, choice: Choice) -> None:
 def _warn_of_unused_options() -> None:
     for name in calls.unused_options():
         if not name.startswith(_READ_AT_EXIT):
-            warn(f"option -{name} was not used: it is misspelt, or does not apply to this solver")
+            hint = "" if "_" in name else did_you_mean(flag_resembling(name))
+            why = "it is misspelt, or does not apply to this solver"
+            warn(f"option -{name} was not used: {why}{hint}")
 
 
-def _facts(case: Case, result: Result) -> dict[str, Any]:
+def _warn_of_empty_tolerance(kind: str) -> None:
+    """Older PETSc takes it, and reports the start as converged."""
+    if (rtol := PETSc.Options().getReal(f"{kind}_rtol", 0)) >= 1:
+        warn(f"-{kind}_rtol {rtol:g} asks for no fall in the residual; it should be below 1")
+
+
+def _residual_scale(case: Case) -> tuple[float, str]:
+    """What the residual is relative to, and its name."""
+    start = case.initial_guess()
+    if case.linear:
+        zero = start.duplicate()
+        zero.set(0)
+        if norm := case.residual_norm(zero):
+            return norm, "the right-hand side"
+    return case.residual_norm(start), "the initial residual"
+
+
+def _facts(case: Case, result: Result, scale: float) -> dict[str, Any]:
     x = result.solution
-    error = case.error(x)
+    error, residual = case.error(x), case.residual_norm(x)
     return {
         "problem": case.title,
         "method": result.method,
@@ -75,7 +99,8 @@ def _facts(case: Case, result: Result) -> dict[str, Any]:
         "iterations": result.iterations,
         "residual_evaluations": result.residual_evaluations,
         "jacobians": result.jacobians,
-        "residual_norm": case.residual_norm(x),
+        "residual_norm": residual,
+        "relative_residual": residual / scale if scale else math.inf if residual else 0.0,
         "solution_norm": x.norm(),
         "unknowns": x.getSize(),
         "ranks": WORLD.size,
@@ -90,7 +115,7 @@ def _without_nan(facts: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _summary(facts: dict[str, Any], advice: str) -> str:
+def _summary(facts: dict[str, Any], advice: str, scale_name: str) -> str:
     outcome = "converged" if facts["converged"] else "did not converge"
     rows = {
         "problem": "{problem}; unknowns {unknowns:,}, ranks {ranks}".format(**facts),
@@ -98,6 +123,7 @@ def _summary(facts: dict[str, Any], advice: str) -> str:
         "result": f"{outcome} ({facts['reason']}){advice and ': '}{advice}",
         "work": "iterations {iterations}, residual evaluations {residual_evaluations}, "
         "Jacobians {jacobians}, {seconds:.3g} s".format(**facts),
-        "residual": f"{facts['residual_norm']:.3e}",
+        "residual": f"{facts['residual_norm']:.3e} absolute, "
+        f"{facts['relative_residual']:.3e} relative to {scale_name}",
     } | ({"error": f"{facts['error']:.3e}"} if "error" in facts else {})
     return "\n".join(f"{label:<9}{text}" for label, text in rows.items())

@@ -3,35 +3,23 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+import math
 
 from ... import gallery
-from ..extras import require
+from ..image import image_size, read_image
 from ..memory import require_memory
-from ..parallel import on_first_rank
+from ..parallel import WORLD, on_first_rank
 from .matrix import MatrixCase
 
 _SIZES = {"hilbert": 50, "vandermonde": 100, "shaw": 1000, "blur": 100}
 _LARGEST_DEFAULT_IMAGE = 400
 
 
-def _read_image(path: Path, n: int | None) -> Any:
-    """Grey levels in [0, 1], cropped to a square about the centre."""
-    images, operations = (require(f"PIL.{name}", "plot") for name in ("Image", "ImageOps"))
-    try:
-        with images.open(path) as file:
-            image = operations.exif_transpose(file)
-            image = (image if image.mode.startswith(("I", "F")) else image.convert("RGB")).convert(
-                "F"
-            )
-    except (OSError, ValueError, images.DecompressionBombError) as error:
-        raise ValueError(f"cannot read the image {path}: {error}") from error
-    side = n or min(*image.size, _LARGEST_DEFAULT_IMAGE)
-    pixels = np.asarray(operations.fit(image, (side, side)), float)
-    return pixels / (abs(pixels).max() or 1)
+def _peak_bytes(name: str, n: int) -> int:
+    """Measured while each is built, and rounded up. Every rank holds all Vandermonde's powers."""
+    return (
+        n * n * {"hilbert": 18, "vandermonde": 20 + 8 * WORLD.size, "shaw": 35, "blur": 6000}[name]
+    )
 
 
 def _example(request: argparse.Namespace) -> gallery.Example:
@@ -41,19 +29,19 @@ def _example(request: argparse.Namespace) -> gallery.Example:
     if name not in _SIZES:
         return getattr(gallery, name.replace("-", "_"))()
     n = request.n or _SIZES[name]
-    if name != "blur":
-        require_memory(f"{name} with n = {n}", 30 * n * n, n)
-        return getattr(gallery, name)(n)
-    require_memory(f"blur with n = {n}", 6000 * n * n, n * n)
-    return gallery.blur(
-        on_first_rank(_read_image, request.image, request.n) if request.image else n
-    )
+    if request.image and not request.n:
+        n = min(*on_first_rank(image_size, request.image), _LARGEST_DEFAULT_IMAGE)
+    require_memory(f"{name} with n = {n}", _peak_bytes(name, n), n * n if name == "blur" else n)
+    if request.image:
+        return gallery.blur(on_first_rank(read_image, request.image, n))
+    return getattr(gallery, name)(n)
 
 
 def gallery_case(request: argparse.Namespace) -> MatrixCase:
     name, example = request.problem, _example(request)
     if request.noise:
         example = example.with_noise(request.noise)
+    size = example.rhs.getSize()
     return MatrixCase(
         name + (f" with {100 * request.noise:g}% noise" if request.noise else ""),
         example.matrix,
@@ -63,5 +51,5 @@ def gallery_case(request: argparse.Namespace) -> MatrixCase:
         tolerances=(1e-5, 0.0) if name in ("shaw", "blur") else (0.0, 1e-8),  # the papers'
         pc="none",
         noise_level=request.noise or 0.0,
-        is_image=name == "blur",
+        signal_shape={"shaw": (size,), "blur": (math.isqrt(size),) * 2}.get(name),
     )

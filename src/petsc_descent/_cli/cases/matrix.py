@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 from ..._methods.spectrum import fill_with_noise
 from ..._petsc import PETSc
+from ..plots import Recovery
 from .base import Case, gathered
 
 
@@ -21,8 +21,8 @@ class MatrixCase(Case):
     tolerances: tuple[float, float]
     pc: str | None = None
     noise_level: float = 0.0
-    #: Where the unknowns are the pixels of a square image.
-    is_image: bool = False
+    #: Of the signal or image, where the problem is to recover one from data.
+    signal_shape: tuple[int, ...] | None = None
     insists_on_symmetry: bool = False
     linear = True
 
@@ -63,12 +63,12 @@ class MatrixCase(Case):
         return (x - self.solution).norm() / (self.solution.norm() or 1)
 
     def picture(self, x: PETSc.Vec) -> Any:
-        values = gathered(x)
-        return (
-            values.reshape(math.isqrt(len(values)), -1)
-            if self.is_image and values is not None
-            else values
-        )
+        if self.signal_shape is None or self.solution is None:
+            return gathered(x)
+        parts = [gathered(vector) for vector in (self.solution, self.rhs, x)]
+        if parts[0] is None:
+            return None
+        return Recovery(*(part.reshape(self.signal_shape) for part in parts))
 
     def is_square(self) -> bool:
         return self.rhs.getSize() == self.start.getSize()
