@@ -33,8 +33,10 @@ def _delimiter(lines: list[str], header: str) -> str:
     with_comma = [line for line in lines if "," in line]
     if not with_comma:
         return " "
-    if header.count(",") == 1 and row_numbers.names_an_index(header.partition(",")[0]):
+    if header.count(",") == 1 and any(map(row_numbers.names_an_index, header.split(","))):
         return ","
+    if len(lines) > 1 and _counts_rows([line.removeprefix(",") for line in lines]):
+        raise ValueError(f"{lines[0]!r} is ambiguous: it may be a row number after an empty value")
     if any(
         "." in line or '"' in line or not _WITH_COMMA.fullmatch(line.split()[-1])
         for line in with_comma

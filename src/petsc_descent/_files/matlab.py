@@ -86,6 +86,7 @@ def parse(data: bytes, vector_size: int | None) -> tuple[list[Any], list[str]]:
         keys = named_rhs or _vectors(arrays, vector_size) or list(arrays)[: len(arrays) == 1]
         return [arrays[_one(keys, arrays, "vector", "b")]], []
     matrices = [key for key, value in arrays.items() if min(value.shape) > 1]
+    matrices = [key for key in matrices if key not in named_rhs]
     named = _named(arrays, "A")
     keys = [key for key in named if key in matrices] or matrices or named
     matrix = arrays.pop(_one(keys, arrays, "matrix", "A"))

@@ -7,10 +7,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 
+import numpy as np
+
 from .memory import require_room_for_file
 
 _ARRAY, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_INTEGER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+_PLAIN_TYPES = {*_INTEGER_TYPES, 7, 9, 16, 17, 18}
 _STRUCT, _CHARACTERS, _SPARSE, _LAST_NUMERIC = 2, 4, 5, 15
 _IS_COMPLEX = 0x800
 _DAMAGED = "it is a truncated or damaged MATLAB file"
@@ -49,6 +52,14 @@ def check_sizes(data: bytes) -> None:
     )
 
 
+def _pointers_rise(kind: int, pointers: memoryview, order: str) -> bool:
+    scalar = _INTEGER_TYPES.get(kind)
+    if scalar is None or len(pointers) % int(scalar[1]):
+        return False
+    starts = np.frombuffer(pointers, order + scalar).astype(np.int64)
+    return bool(len(starts) and starts[0] == 0 and (np.diff(starts) >= 0).all())
+
+
 def _check_array(body: memoryview, order: str) -> None:
     parts = list(_elements(body, order))
     if len(parts) < 3 or parts[0][1] != 8 or any(size != len(part) for _, size, part in parts):
@@ -62,6 +73,8 @@ def _check_array(body: memoryview, order: str) -> None:
         if category >= _CHARACTERS:
             expected = 4 + 2 * (category == _SPARSE) + bool(flags & _IS_COMPLEX)
             is_sound &= len(parts) == expected and _ARRAY not in kinds
+            if is_sound and category == _SPARSE:
+                is_sound = _pointers_rise(kinds[4], parts[4][2], order)
         else:
             has_no_fields = category == _STRUCT and not parts[-1][1] and _ARRAY not in kinds
             is_sound &= math.prod(shape) <= (10**6 if has_no_fields else kinds.count(_ARRAY))

@@ -124,7 +124,8 @@ def parse(data: bytes, with_rhs: bool, warn: Callable[[str], None]) -> list[Any]
     width = _index_width(data)
     wanted = 2 if with_rhs and _class_id(data, width) == _MATRIX else 1
     size, objects = _layout(data, width, wanted)
-    whole = [one for one in objects if one.end(size) <= len(data)]
+    # Later objects may be of another type, as in the files that PETSc comes with.
+    whole = [one for one in objects[:2] if one.end(size) <= len(data)]
     blocks = [memoryview(data)[one.values_start : one.end(size)] for one in whole]
     scalar = scalar_type(blocks, size, warn)
     vectors = [one for one in objects[1:wanted] if len(one.shape) == 1]

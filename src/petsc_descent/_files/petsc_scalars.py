@@ -66,7 +66,7 @@ def is_half_of_doubles(raw: bytes, is_sparse: bool) -> bool:
 
 def scalar_type(blocks: list[memoryview], size: int, warn: Callable[[str], None]) -> str:
     """NumPy's name for it, given the values of each object and the bytes that one takes."""
-    raw = b"".join(block[: size * _SAMPLE] for block in blocks[:8])
+    raw = b"".join(block[: size * _SAMPLE] for block in blocks)
     with np.errstate(all="ignore"):
         if size == 32 or (size == 16 and _looks_quadruple(raw)):
             raise ValueError("it seems to be in quadruple precision, which is not supported")

@@ -59,7 +59,8 @@ def refuse_as_values(values: np.ndarray, lines: Sequence[str], header: str) -> N
     delimiter = next((mark for mark in ";\t|," if any(mark in line for line in lines)), None)
     header_delimiter = delimiter or next((mark for mark in ";\t|," if mark in header), " ")
     rows = [_split(line, delimiter or " ") for line in lines]
-    width = max(map(len, rows))
+    # A stray delimiter at the end of some lines makes no column.
+    width = max(min(map(len, rows)), *(i + 1 for row in rows for i, c in enumerate(row) if c))
     columns = [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
     wanted = [f"{value:.0f}" for value in values]
     matching = [
