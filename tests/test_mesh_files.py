@@ -122,8 +122,6 @@ def _gmsh(path, version, binary, dimension, names):
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("writer", WRITERS, ids=lambda writer: f"{writer[0]}{writer[2] or ''}")
 def test_what_meshio_writes_is_read_with_its_tags(writer, dimension, tmp_path):
-    if writer[2] == {"binary": False} and writer[1] == "gmsh22" and np.__version__ >= "2":
-        pytest.skip("meshio writes a repr for some numbers")
     for seed in range(2):
         points, cells, left, right = _box(dimension, seed)
         mesh = read_whole_mesh(_write(tmp_path, writer, dimension, seed), 0)
@@ -163,6 +161,15 @@ def test_boundary_is_the_whole_whatever_the_file_calls_so(dimension, tmp_path):
     assert not mesh.points[mesh.boundaries["boundary (file)"], 0].any()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("writer", [WRITERS[5], WRITERS[10], WRITERS[11]], ids=str)
+def test_text_saved_on_windows_reads_the_same(writer, encoding, tmp_path):
+    path = _write(tmp_path, writer, 2)
+    clean = read_whole_mesh(path, 0)
+    path.write_text(path.read_text(), encoding, newline="\r\n")
+    np.testing.assert_equal(tuple(read_whole_mesh(path, 0)), tuple(clean))
+
+
 def test_med_families_give_groups_of_any_cells(tmp_path):
     points = np.array([[x, y] for y in (0.0, 1) for x in (0, 1, 2)])
     cells = [("quad", [[0, 1, 4, 3], [1, 2, 5, 4]]), ("line", [[0, 1]])]
@@ -196,6 +203,20 @@ def test_exodus_side_sets(element, corners, sides, expected, tmp_path):
             file.createVariable(name, values.dtype, axes)[:] = values
         file["connect1"].elem_type = element
     assert sorted(read_whole_mesh(tmp_path / "m.e", 0).boundaries["70"].tolist()) == expected
+
+
+def test_xdmf_with_its_tags_in_a_second_grid(tmp_path):
+    def item(shape, text):
+        return f'<DataItem Dimensions="{shape}" NumberType="Int" Format="XML">{text}</DataItem>'
+
+    (tmp_path / "m.xdmf").write_text(f"""<Xdmf Version="3.0"><Domain>
+        <Grid><Topology TopologyType="Triangle">{item("1 3", "0 1 2")}</Topology>
+        <Geometry GeometryType="XY">{item("3 2", "0 0 1 0 0 1")}</Geometry></Grid>
+        <Grid><Topology TopologyType="PolyLine">{item("2 2", "0 1 2 1")}</Topology>
+        <Attribute Name="tags" Center="Cell">{item("2 1", "5 6")}</Attribute></Grid>
+        </Domain></Xdmf>""")
+    found = read_whole_mesh(tmp_path / "m.xdmf", 0).boundaries
+    assert (found["5"].tolist(), found["6"].tolist()) == ([[0, 1]], [[1, 2]])
 
 
 ABAQUS = """*Heading

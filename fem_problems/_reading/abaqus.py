@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .sides import PLANE_SIDES, mesh_with_sides
+from .sides import PLANE_SIDES, SideTable, mesh_with_sides
 from .text import tidy
 
 #: A family of element types, and meshio's name for each number of nodes, which follows it.
@@ -32,7 +32,8 @@ _FAMILIES = {
     r"T[23]D|DC1D|R2D": {2: "line", 3: "line3"},
 }
 _BEAMS = {"1": ("line", 2), "2": ("line3", 3), "3": ("line", 2)}
-_SIDES = PLANE_SIDES | {
+_SIDES: SideTable = {
+    **PLANE_SIDES,
     "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
     "hexahedron": [
         (0, 1, 2, 3),
@@ -118,7 +119,10 @@ class _Numbering:
     def read_set(self, name: str, generate: bool, rows: list[list[str]]) -> None:
         if generate:
             ranges = [range(int(a), int(b) + 1, *map(int, step[:1])) for a, b, *step in rows]
-            self.extend(name, [i for r in ranges for label, i in self.places.items() if label in r])
+            # A range may have gaps, and may run far beyond the labels that there are.
+            known = self.places
+            labels = (n for r in ranges for n in min(r, known, key=len) if n in r and n in known)
+            self.extend(name, [known[label] for label in labels])
         else:
             self.extend(name, [i for row in rows for word in row if word for i in self.find(word)])
 
@@ -129,7 +133,8 @@ class _Numbering:
 def read_abaqus(path: Path) -> Any:
     """A meshio.Mesh, with the element sets and surfaces among its cell sets."""
     nodes, elements = _Numbering("node"), _Numbering("element")
-    points, blocks, surfaces, instances = [], [], defaultdict(list), 0
+    surfaces: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    points, blocks, instances = [], [], 0
     for keyword, parameters, rows in _cards(path):
         try:
             if keyword == "NODE":
@@ -159,7 +164,7 @@ def read_abaqus(path: Path) -> Any:
                 instances += 1
                 if instances > 1 or any(float(word) for row in rows for word in row):
                     raise ValueError("only one instance, in its part's place, is supported")
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise ValueError(f"in *{keyword}, {error}") from None
     sides = {name: (np.array(s)[:, 0], np.array(s)[:, 1]) for name, s in surfaces.items() if s}
     return mesh_with_sides(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._extras import require
 from .._pde import Array
-from .sides import PLANE_SIDES, mesh_with_sides
+from .sides import PLANE_SIDES, SideTable, mesh_with_sides
 from .text import decoded
 
 #: By the first three letters of an element type: meshio's name, and the number of corners.
@@ -27,7 +27,8 @@ _SHAPES = {
     "WED": ("wedge", 6),
     "HEX": ("hexahedron", 8),
 }
-_SIDES = PLANE_SIDES | {
+_SIDES: SideTable = {
+    **PLANE_SIDES,
     "tetra": [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)],
     "hexahedron": [
         (0, 1, 5, 4),

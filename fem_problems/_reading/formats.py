@@ -13,7 +13,8 @@ from .._extras import require
 from .abaqus import read_abaqus
 from .exodus import read_exodus
 from .gmsh import is_gmsh, read_gmsh
-from .text import tidy
+from .text import tidy, without_byte_order_mark
+from .xdmf import read_xdmf
 
 _FORMATS = {
     ".e": "exodus",
@@ -42,6 +43,13 @@ def format_of(path: Path) -> str | None:
     return _FORMATS.get(path.suffix.lower())
 
 
+def _read_bytes(file_format: str, data: bytes) -> Any:
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(data)
+        copy.flush()
+        return getattr(require("meshio"), file_format).read(copy.name)
+
+
 def _read_as(file_format: str | None, path: Path) -> Any:
     if file_format == "gmsh":
         return read_gmsh(path.read_bytes())
@@ -49,11 +57,15 @@ def _read_as(file_format: str | None, path: Path) -> Any:
         return read_abaqus(path)
     if file_format == "exodus":
         return read_exodus(path)
+    if file_format == "xdmf":
+        return read_xdmf(path)
     if file_format == "medit":
-        with tempfile.NamedTemporaryFile(suffix=".mesh") as copy:
-            copy.write(tidy(path.read_bytes()))
-            copy.flush()
-            return require("meshio").medit.read(copy.name)
+        return _read_bytes("medit", tidy(path.read_bytes()))
+    if file_format == "vtk":
+        lines = without_byte_order_mark(path.read_bytes()).splitlines()
+        if len(lines) > 2 and lines[2].strip().upper() == b"ASCII":
+            # The second line is a title, in any encoding.
+            return _read_bytes("vtk", b"\n".join([lines[0].strip(), b"", *lines[2:], b""]))
     return require("meshio").read(path)
 
 

@@ -7,7 +7,6 @@ entities are in a group.
 from __future__ import annotations
 
 import re
-import struct
 import tempfile
 from collections import defaultdict
 from typing import Any
@@ -15,10 +14,12 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
+from .._pde import Array
 from .text import decoded, tidy, without_byte_order_mark
 
 #: A dimension and a tag, which together identify an entity or a physical group.
 _Key = tuple[int, int]
+_LARGEST_SPARSE_TAG = 10**8
 
 
 def is_gmsh(start: bytes) -> bool:
@@ -46,36 +47,71 @@ def _physical_names(section: bytes) -> dict[_Key, str]:
     return names
 
 
-def _groups_of_entities(section: bytes, version: str, size: str | None) -> dict[_Key, list[int]]:
-    """`size` is the struct code of a count in a binary file, and None for text."""
-    words, position = section.split() if size is None else [], 0
+class _Numbers:
+    """Those of a section, in turn. `size` is the type of a binary file's counts; None for text."""
 
-    def take(code: str, count: int) -> Any:
-        nonlocal position
-        if size is None:
-            values: Any = words[position : position + count]
-            position += count
-            if len(values) != count:
-                raise ValueError
-            return values if code == "d" else list(map(int, values))
-        layout = f"={count}{code}"
-        values = struct.unpack_from(layout, section, position)
-        position += struct.calcsize(layout)
+    def __init__(self, section: bytes, size: str | None) -> None:
+        self.section, self.size, self.position = section, size, 0
+        self.parsed = None if size else np.array(section.split(), float)
+
+    def reals(self, count: int, kind: str = "f8") -> Array:
+        if self.parsed is None:
+            values = np.frombuffer(self.section, kind, count, self.position)
+            self.position += values.nbytes
+        else:
+            values = self.parsed[self.position : self.position + count]
+            self.position += count
+        if len(values) != count:
+            raise ValueError
         return values
 
-    groups, count = {}, size or "Q"
+    def integers(self, count: int) -> list[int]:
+        return list(map(int, self.reals(count, "i4")))
+
+    def sizes(self, count: int) -> list[int]:
+        return list(map(int, self.reals(count, self.size or "").tolist()))
+
+
+def _groups_of_entities(section: bytes, version: str, size: str | None) -> dict[_Key, list[int]]:
+    groups = {}
     try:
-        for dimension, entities in enumerate(take(count, 4)):
+        numbers = _Numbers(section, size)
+        for dimension, entities in enumerate(numbers.sizes(4)):
             for _ in range(entities):
-                (tag,) = take("i", 1)
-                take("d", 6 if dimension or version == "4.0" else 3)
+                (tag,) = numbers.integers(1)
+                numbers.reals(6 if dimension or version == "4.0" else 3)
                 # A sign gives the entity's orientation in the group.
-                groups[dimension, tag] = [abs(group) for group in take("i", *take(count, 1))]
+                groups[dimension, tag] = list(map(abs, numbers.integers(*numbers.sizes(1))))
                 if dimension:
-                    take("i", *take(count, 1))
-    except (ValueError, struct.error):
+                    numbers.integers(*numbers.sizes(1))
+    except (ValueError, OverflowError):
         raise ValueError("its $Entities section is damaged") from None
     return groups
+
+
+def _check_node_tags(section: bytes, version: str, size: str | None) -> None:
+    """meshio fills an array as long as the largest, which a damaged file makes gigabytes."""
+    if version == "4.0" or (version.startswith("2") and size):
+        return
+    try:
+        numbers, tags = _Numbers(section, size), []
+        if version.startswith("2"):
+            (count,) = numbers.sizes(1)
+            tags = numbers.sizes(4 * count)[::4]
+        else:
+            blocks, count, _, _ = numbers.sizes(4)
+            for _ in range(blocks):
+                dimension, _, parametric = numbers.integers(3)
+                (nodes,) = numbers.sizes(1)
+                tags += numbers.sizes(nodes)
+                numbers.reals((3 + dimension * parametric) * nodes)
+        if len(set(tags)) != count:
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise ValueError("its $Nodes section is damaged, or holds NaN or infinity") from None
+    most = max(10 * count, _LARGEST_SPARSE_TAG)
+    if tags and not 1 <= min(tags) <= max(tags) <= most:
+        raise ValueError(f"its nodes must have numbers from 1 to {most:,}: renumber them")
 
 
 def _cell_sets(mesh: Any, names: dict[_Key, str], entities: dict[_Key, list[int]] | None) -> Any:
@@ -105,9 +141,10 @@ def read_gmsh(data: bytes) -> Any:
         data = tidy(data)
     if b"$PartitionedEntities" in data:
         raise ValueError("it is partitioned: save it from Gmsh in one part")
+    size = f"u{header[3].decode()}" if binary else None
+    _check_node_tags(_section(data, "Nodes"), version, size)
     names, entities = _physical_names(_section(data, "PhysicalNames")), None
     if section := _section(data, "Entities"):
-        size = {b"4": "I", b"8": "Q"}[header[3]] if binary else None
         entities = _groups_of_entities(section, version, size)
     with tempfile.NamedTemporaryFile() as copy:
         for name in ("MeshFormat", "Nodes", "Elements"):

@@ -21,6 +21,8 @@ _COPIES_OF_A_FILE = 5
 _FEW_CELLS = 50_000
 #: More than any format spends on a cell and its share of the points.
 _FILE_BYTES_A_CELL = 400
+#: The same for binary Medit, which holds nothing but the mesh.
+_MESHB_BYTES_A_CELL = 50
 _SOLIDS = ("tet", "hex", "wedge", "pyramid")
 
 #: About how many cells there are, and their dimension.
@@ -128,7 +130,8 @@ def check_file_fits(path: Path, refine: int) -> None:
     file_format, size = format_of(path), path.stat().st_size
     if file_format != "exodus" and size * _COPIES_OF_A_FILE > process_memory():
         raise ValueError(f"reading its {size / 1e6:,.0f} MB would not fit in memory")
-    cells, dimension = size // _FILE_BYTES_A_CELL, 2
+    cells = size // (_MESHB_BYTES_A_CELL if path.suffix == ".meshb" else _FILE_BYTES_A_CELL)
+    dimension = 2
     # The reader says better what is wrong with a header.
     with contextlib.suppress(Exception):
         if file_format in _IN_CONTAINERS:
