@@ -84,9 +84,10 @@ def test_relative_residual_is_beside_the_absolute_one(words, scale, name, option
 
 def test_a_warning_about_the_input_is_one_line(capsys):
     with warnings.catch_warnings():
-        warnings.simplefilter("default")
+        warnings.simplefilter("always")
         errors.show_warnings_as_lines()
-        warnings.warn("curved cells\nare flattened", stacklevel=1)
+        for _ in range(2):
+            warnings.warn("curved cells\nare flattened", stacklevel=1)
     assert capsys.readouterr().err == "petsc-descent: warning: curved cells are flattened\n"
 
 

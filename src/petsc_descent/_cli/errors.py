@@ -50,12 +50,14 @@ def describe(error: BaseException) -> str:
 def show_warnings_as_lines() -> None:
     """A UserWarning is about the input, so where in the code it arose is of no use."""
     show_in_full = warnings.showwarning
+    shown: set[str] = set()  # Python forgets what it has shown whenever a library changes a filter
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, UserWarning):
-            warn(" ".join(str(message).splitlines()))
-        else:
+        if not issubclass(category, UserWarning):
             show_in_full(message, category, *place, **more)
+        elif (line := " ".join(str(message).splitlines())) not in shown:
+            shown.add(line)
+            warn(line)
 
     warnings.showwarning = show
 
