@@ -62,6 +62,16 @@ def test_values_that_happen_to_count(text, tmp_path):
     assert _read(tmp_path, text) == [1, 2, 3]
 
 
+@pytest.mark.parametrize("text", ["b,node\n.5,1\n7,2\n9,3\n", "1.0,.5\n2.0,7\n3.0,9\n"])
+def test_row_numbers_are_dropped(text, tmp_path):
+    assert _read(tmp_path, text) == [0.5, 7, 9]
+
+
+def test_a_missing_value_names_its_line(tmp_path):
+    with pytest.raises(ValueError, match="line 3 has a row number and no value"):
+        _read(tmp_path, "node,load\n1,0.5\n2,\n3,9\n")
+
+
 def test_any_text_is_read_or_refused_by_name(tmp_path):
     random, refused = np.random.default_rng(0), []
     pieces = [*"0123,;\t|\"'.-e#% \n\n\n", "node", "nan", "kN"]

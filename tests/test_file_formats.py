@@ -192,6 +192,8 @@ def test_round_values_of_either_eight_byte_type(path):
     A, b = np.array([[4.0, 1, 0], [1, 3, -1], [0, -1, 2]]), np.array([6.0, 4, 4])
     for scale in (1, 0.1, 1.01, 1 / 3, 2.0**-7, 123457, 1e8, 1e12, 1e-30, float(np.float32(0.7))):
         assert (_read(path, _petsc(scale * A, scale * b))[0] == scale * A).all()
+    eighths = np.diag(140_000 + np.arange(1, 8) / 8)
+    assert (_read(path, _petsc(eighths, b, vectors=0))[0] == eighths).all()
     assert (_read(path, _petsc(A, b, scalar=">c8"))[0] == A).all()
     with pytest.raises(ValueError, match="complex values"):
         _read(path, _petsc(A + 1j * np.eye(3), b, scalar=">c8"))
@@ -241,9 +243,10 @@ PADDING = b"1 1 1\n" * 400_000
         (b"4 1 0\n1 3 1\n0 1 2\n", "dense 3 x 3"),
         (b"2 2 4\n1 1 1\n1 2 1\n2 1 3\n", "promise 4 entries, and it has 3"),
         (b"1 1 1\n2 2 nan\n", "line 2 holds NaN"),
+        (b"> %%MatrixMarket matrix coordinate real symmetric\n1 1 1\n", "banner is damaged"),
         (b"1.5 1 1\n2 2 1\n", "not all indices"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals_name_the_cause(data, cause, path):
     with pytest.raises(ValueError, match=f"input: .*{cause}"):

@@ -87,6 +87,28 @@ def _first_number(lines: list[tuple[int, str]]) -> int | None:
     return next((index for index, found in enumerate(is_data) if found), None)
 
 
+def _without_row_numbers(
+    rows: list[list[str]], numbers: tuple[int, ...], above: tuple[int, str]
+) -> list[list[str]]:
+    """`above` is the line before the rows, with its number."""
+    if max(map(len, rows)) != 2 or not all(rows):
+        return rows
+    first, last = ([row[i].removesuffix(".0") for row in rows] for i in (0, -1))
+    are_pairs = all(len(row) == 2 for row in rows)
+    names = re.split(r"[,;\t|]", above[1])
+    names_index_last = [row_numbers.names_an_index(name) for name in names] == [False, True]
+    if are_pairs and _counts_rows(last) and names_index_last:
+        return [row[:1] for row in rows]
+    if _counts_rows(first):
+        for number, row in zip(numbers, rows, strict=True):
+            if len(row) == 1:
+                raise ValueError(f"line {number} has a row number and no value")
+        return [row[1:] for row in rows]
+    if are_pairs and re.match(r"\d+[,;|\s]", above[1]):
+        raise ValueError(f"line {above[0]} has a value that is not a number: {above[1][:60]!r}")
+    return rows
+
+
 def check_head(text: str, size: int) -> None:
     """Given the lines that begin a long file."""
     if len(re.findall(r"(?m)^[ \t\"]*[+-]?\.?\d", text)) > size + 100:
@@ -106,8 +128,8 @@ def parse(text: str, size: int) -> np.ndarray:
     rows = [_cells(line, delimiter) for line in data]
     if len(rows) == 1:
         rows, numbers = [[cell] for cell in rows[0]], numbers * len(rows[0])
-    elif all(len(row) == 2 for row in rows) and _counts_rows([row[0] for row in rows]):
-        rows = [row[1:] for row in rows]
+    else:
+        rows = _without_row_numbers(rows, numbers, lines[start - 1] if start else (0, ""))
     for number, row in zip(numbers, rows, strict=True):
         if len(row) != 1:
             raise ValueError(f"line {number} has {len(row)} values, where one column is expected")

@@ -116,7 +116,7 @@ def parse(text: str, with_rhs: bool) -> list[Any]:
     check_head(text)
     header = _HEADER.match(text, 0, 2000)
     assert header is not None
-    field, symmetry, storage = header["type"].upper()
+    field, symmetry, storage = tuple(header["type"].upper())
     if storage == "E":
         raise ValueError(
             f"it holds unassembled elements ({header['type']}), which is not supported"

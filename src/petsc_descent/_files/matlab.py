@@ -45,7 +45,7 @@ def check_head(head: bytes) -> None:
 
 def _arrays(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """The numeric variables, and the numeric fields of structs such as SuiteSparse's Problem."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if name.startswith("__") or not hasattr(value, "dtype"):
             continue

@@ -15,7 +15,7 @@ from .memory import require_memory_here
 
 _FIRST_ENTRY = re.compile(rf"(?m)^[ \t]*{NUMBER}[ \t,;|]+[+-]?\d")
 _NOT_AN_ENTRY = re.compile(rf"(?m)^(?![ \t]*(?:{NUMBER}[ \t]+{NUMBER}[ \t]+{NUMBER}[ \t]*)?$).+")
-_TWO_SIZES = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*(?=\n)")
+_TWO_SIZES = re.compile(r"[ \t]*([1-9]\d*)[ \t]+([1-9]\d*)[ \t]*(?=\n)")
 _UNKNOWN = (
     "it has no Matrix Market banner, such as '%%MatrixMarket matrix coordinate real general', "
     "and is not PETSc binary, MATLAB, Harwell-Boeing, .npz or lines of row, column and value"
@@ -33,14 +33,16 @@ def _blank_separated(body: str) -> str:
     return body
 
 
-def _table(text: str) -> tuple[np.ndarray, tuple[int, int] | None]:
+def _table(written: str) -> tuple[np.ndarray, tuple[int, int] | None]:
     """The lines of three numbers, and the sizes if a line of two comes before them."""
-    text = without_fortran_exponents(re.sub(r"(?m)(^|[ \t])[%#].*", "", text))
+    text = without_fortran_exponents(re.sub(r"(?m)(^|[ \t])[%#].*", "", written))
     text = re.sub(r'"([+-]?\d+),(\d+(?:[eE][+-]?\d+)?)"', _quoted_decimal, text).replace('"', "")
     start = _FIRST_ENTRY.search(text)
     if not start:
         raise ValueError(_UNKNOWN)
     title, body, shape = text[: start.start()], _blank_separated(text[start.start() :]), None
+    if re.search(r"(?i)matrix *market\W+matrix", written[:100_000]):
+        raise ValueError("its Matrix Market banner is damaged, or is not at the start of a line")
     if sizes := _TWO_SIZES.match(body):
         body, shape = body[sizes.end() :], (int(sizes[1]), int(sizes[2]))
     if fault := _NOT_AN_ENTRY.search(body):
@@ -48,7 +50,7 @@ def _table(text: str) -> tuple[np.ndarray, tuple[int, int] | None]:
         shown = f"{fault[0].strip()[:60]!r}"
         if any(map(NOT_FINITE.fullmatch, fault[0].split())):
             raise ValueError(f"line {line} holds NaN or infinity: {shown}")
-        raise ValueError(f"{_UNKNOWN}: line {line} is {shown}")
+        raise ValueError(f"line {line} is not a row, a column and a value: {shown}; {_UNKNOWN}")
     if not body.strip():
         raise ValueError(_UNKNOWN)
     table = np.loadtxt(io.StringIO(body), ndmin=2)
