@@ -78,7 +78,7 @@ def _parts(mesh: WholeMesh, ranks: int) -> Iterator[tuple[Any, ...]]:
 def read_mesh(
     path: str | os.PathLike[str], refine: int = 0, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> MeshPart:
-    """Triangles or tetrahedra in any format that meshio reads, each split `refine` times.
+    """Triangles or tetrahedra from a file, each split `refine` times.
 
     Boundaries have the file's names, or else its physical tags as text. "boundary" is the whole.
     """

@@ -37,6 +37,20 @@ def test_preconditioners_options_and_limits():
     np.testing.assert_allclose(pd.solve(A[:, :3], B).x, np.linalg.pinv(A[:, :3]) @ B, rtol=1e-6)
 
 
+def test_petscs_own_methods_succeed_only_with_the_answer():
+    assert not pd.solve(A, B, method="preonly").success
+    for keywords in ({"method": "preonly", "pc": "lu"}, {"method": "minres"}):
+        result = pd.solve(A, B, **keywords)
+        assert result.success
+        np.testing.assert_allclose(A @ result.x, B, atol=1e-6)
+
+
+def test_garms_option_b_goes_in_options():
+    options = {"a": [1.0], "b": [-0.1], "alpha": 0.1}
+    result = pd.solve(np.eye(2), [1, 1], maxiter=1, options=options)
+    np.testing.assert_allclose(result.x, 1 - 0.9**2)
+
+
 def cubic(x, scale):
     return A @ x + scale * x**3 - B
 
@@ -70,6 +84,16 @@ def test_root_keeps_the_shape_of_x():
         (lambda: pd.root(lambda x: x[:2], B), ValueError, "has 2 entries, not 20"),
         (lambda: pd.root(lambda x: {}["key"], B), KeyError, "key"),
         (lambda: pd.root(np.sin, B, method="sdm"), ValueError, "linear systems only"),
+        (lambda: pd.solve(A, B, pc="magic"), ValueError, "pc must be .* not 'magic'"),
+        (lambda: pd.solve(FORMS["operator"], B, pc="ilu"), ValueError, "needs A's entries"),
+        (lambda: pd.solve(A, B, rtol=-1), ValueError, "rtol must be"),
+        (lambda: pd.solve(A, B, M=np.eye(3)), ValueError, "M has the shape"),
+        (lambda: pd.solve(A, B, colour=1), TypeError, "no option 'colour'"),
+        (lambda: pd.solve(A[:, :3], B, method="cg"), ValueError, "cannot use the method cg"),
+        (lambda: pd.root(np.sin, []), ValueError, "x0 is empty"),
+        (lambda: pd.root(np.sin, B, tol=-1), ValueError, "tol must be"),
+        (lambda: pd.root(np.sin, B, jac=True), ValueError, "must return the pair"),
+        (lambda: pd.root(np.sin, B, jac=np.diag, pc="magic"), ValueError, "not 'magic'"),
     ],
 )
 def test_bad_input(call, error, message):

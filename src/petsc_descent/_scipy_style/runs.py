@@ -1,0 +1,126 @@
+"""One run of the chosen method as a SNES, to a tolerance on the residual."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._distribute import matrix_of, vector_of
+from .._petsc import PETSc
+from . import inputs
+from .equations import Ending, Equations, Point
+from .session import RefusedByPETSc, Session, outcome, set_method, set_preconditioner
+
+STALLED = -6  # DIVERGED_LINE_SEARCH, as our solvers report it
+_LINEAR_SOLVE_FAILED = -3
+
+
+class _Stalled(Exception):
+    """The residual has stopped falling."""
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The method sees the unknowns x / units, and the equations `weigh(f)`."""
+
+    units: Any
+    weigh: Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    equations: Equations
+    method: str
+    options: dict[str, Any]
+    pc: str | None
+    rtol: float
+    atol: float
+    #: It gives up after this many iterations that do not halve the residual.
+    patience: float = math.inf
+
+    def starting_at(self, start: Point, scaling: Scaling | None = None) -> Ending:
+        if scaling is not None or not self.equations.has_jacobian:
+            return self._solve(start, scaling, uses_jacobian=False)
+        self.equations.latest = start
+        try:
+            ending = self._solve(start, None, uses_jacobian=True)
+            if ending.status != _LINEAR_SOLVE_FAILED:
+                return ending
+        except RefusedByPETSc:
+            if self.pc not in (None, "lu", "ilu", "cholesky", "icc"):
+                raise
+        # The Jacobian could not be factored, so go on without it, to the same goal.
+        goal = max(self.atol, self.rtol * float(np.linalg.norm(start.f)))
+        return replace(self, rtol=0, atol=goal)._solve(self.equations.latest, None, False)
+
+    def _solve(self, start: Point, scaling: Scaling | None, uses_jacobian: bool) -> Ending:
+        equations, scaling = self.equations, scaling or Scaling(1.0, lambda f: f)
+        last = equations.latest = start
+
+        def point_at(y: Any) -> Point:
+            nonlocal last
+            if not np.array_equal(x := y * scaling.units, last.x):
+                last = equations.at(x)
+            return last
+
+        attempt = f"the method {self.method}" + (f" with pc={self.pc!r}" if self.pc else "")
+        try:
+            with Session() as session, session.explaining(f"{attempt} on this problem"):
+                y = session.own(vector_of(start.x / scaling.units, PETSc.COMM_SELF))
+                snes = session.own(PETSc.SNES().create(PETSc.COMM_SELF))
+                residual = session.applying(lambda y: scaling.weigh(point_at(y).f), "f(x)")
+                snes.setFunction(residual, session.own(y.duplicate()))
+                set_method(snes, self.method, self.options)
+                if uses_jacobian:
+                    self._use_jacobian(session, snes, start.x)
+                elif self.method.lower().startswith(("newton", "ksp")):
+                    snes.setUseMF(True)
+                self._monitor(session, snes, point_at)
+                snes.setTolerances(self.rtol, self.atol, 0, equations.iterations_left)
+                snes.solve(None, y)
+                answer, reason = y.array_r.copy(), outcome(snes)
+        except _Stalled:
+            return Ending(equations.latest, STALLED, "the residual has stopped falling")
+        return Ending(point_at(answer), *reason)
+
+    def _monitor(self, session: Session, snes: PETSc.SNES, point_at: Any) -> None:
+        gained_at, best = 0, math.inf
+
+        def watch(y: Any, iteration: int, norm: float) -> None:
+            nonlocal gained_at, best
+            if iteration:
+                self.equations.count_iteration(point_at(y))
+            if norm < best / 2:
+                gained_at, best = iteration, norm
+            if iteration - gained_at > self.patience:
+                raise _Stalled
+
+        def monitor(snes: PETSc.SNES, iteration: int, norm: float) -> None:
+            if not session.guarded(watch, snes.getSolution().array_r.copy(), iteration, norm):
+                snes.setConvergedReason(STALLED)
+
+        snes.setMonitor(monitor)
+
+    def _use_jacobian(self, session: Session, snes: PETSc.SNES, start: Any) -> None:
+        first, formed_at = self.equations.jacobian(start), start
+
+        def assembled(entries: Any) -> PETSc.Mat:
+            return matrix_of(inputs.with_stored_diagonal(entries), first.shape, PETSc.COMM_SELF)
+
+        def refill(u: PETSc.Vec, matrix: PETSc.Mat) -> None:
+            nonlocal formed_at
+            if not np.array_equal(u.array_r, formed_at):
+                formed_at = u.array_r.copy()
+                fresh = assembled(self.equations.jacobian(formed_at))
+                fresh.copy(matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+                fresh.destroy()
+
+        matrix = session.own(assembled(first))
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        snes.setJacobian(lambda _, u, operator, out: session.guarded(refill, u, out), matrix)
+        usual = "lu" if isinstance(first, np.ndarray) else "ilu"
+        set_preconditioner(snes.getKSP().getPC(), usual if self.pc is None else self.pc)

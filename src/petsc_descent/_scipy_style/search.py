@@ -1,0 +1,124 @@
+"""Runs of the method and Newton's corrections in turn, until x is confirmed as a root."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .equations import Ending, Point
+from .estimate import Estimate
+from .runs import STALLED, Run
+
+_CONFIRMED = 4  # CONVERGED_SNORM_RELATIVE
+_OUT_OF_ITERATIONS = -5
+#: The relative error that is accepted where rounding allows no better.
+_ATTAINABLE = 1e-6
+# A run that has not halved the residual in this many iterations, and one more for each unknown,
+# is better replaced by a rescaled one.
+_PATIENCE = 200
+# Corrections in a row: enough to halve an error from 1 to rounding, as at a double root.
+_CORRECTIONS = 60
+# Corrections in a row that may stay within the tolerance without bringing a confirmation.
+_POLISHES = 3
+# Rescaled runs from where the last ended. More seldom help, and slow down every failure.
+_RESTARTS = 2
+# At a root of multiplicity m, the correction is m times too short.
+_LONGER = (2, 3, 4, 6, 8, 16, 32, 64)
+_SHORTER = tuple(0.25**k for k in range(1, 16))
+# An unknown that a step shrinks to these fractions may be on its way to exactly zero.
+_VANISHING = (1e-3, 0.9)
+
+
+def confirmed_root(run: Run, tolerance: float) -> Ending:
+    equations, start = run.equations, run.equations.start
+    run = replace(run, patience=_PATIENCE + equations.size)
+    search = _Search(run, tolerance)
+    first = run.starting_at(start)
+    if not np.isfinite(start.f).all():
+        return first
+    # Bad units can send the first run astray, so the start gets two more chances.
+    found = (
+        search.onwards_from(first.point)
+        or search.onwards_from(start)
+        or search.onwards_from(search.rescaled_run(Estimate(equations, start)))
+    )
+    if found:
+        return Ending(found, _CONFIRMED, "CONVERGED_SNORM_RELATIVE: the error in x is confirmed")
+    if equations.iterations_left <= 0:
+        return Ending(equations.latest, _OUT_OF_ITERATIONS, "DIVERGED_MAX_IT")
+    return Ending(
+        search.best,
+        first.status if first.status < 0 else STALLED,
+        "no root could be confirmed: f may have none, or need a better start "
+        f"(the first run ended with {first.message})",
+    )
+
+
+class _Search:
+    def __init__(self, run: Run, tolerance: float) -> None:
+        self._run, self._equations, self._tolerance = run, run.equations, tolerance
+        self.best = run.equations.start
+
+    def onwards_from(self, point: Point) -> Point | None:
+        for restarts_left in range(_RESTARTS, -1, -1):
+            if not (np.isfinite(point.x).all() and np.isfinite(point.f).all()):
+                break
+            estimate, is_root = self._corrected(point)
+            if is_root:
+                return estimate.point
+            self.best = min(self.best, point, estimate.point, key=lambda p: abs(p.f).max())
+            if not restarts_left or self._equations.iterations_left <= 0:
+                break
+            point = self.rescaled_run(estimate)
+            if np.array_equal(point.x, estimate.point.x):
+                break
+        return None
+
+    def rescaled_run(self, estimate: Estimate) -> Point:
+        return self._run.starting_at(estimate.point, estimate.scaling).point
+
+    def _corrected(self, point: Point) -> tuple[Estimate, bool]:
+        polishes = 0
+        for _ in range(_CORRECTIONS):
+            estimate = Estimate(self._equations, point)
+            if estimate.is_within(self._tolerance):
+                return estimate, True
+            if self._equations.iterations_left <= 0:
+                return estimate, False
+            is_small = (abs(estimate.correction) <= _ATTAINABLE * estimate.resolution).all()
+            polishes = polishes + 1 if is_small else 0
+            better = self._step(estimate)
+            if better is None or polishes >= _POLISHES:
+                is_root = estimate.is_within(max(self._tolerance, _ATTAINABLE), at_best=True)
+                if is_root or better is None:
+                    return estimate, is_root
+            self._equations.count_iteration(point := better)
+        return estimate, False
+
+    def _step(self, estimate: Estimate) -> Point | None:
+        """The best point found along the correction, if any is better than x."""
+        best = start = estimate.point
+        least = abs(estimate.scaling.weigh(start.f)).max()
+
+        def improves(x: Any) -> bool:
+            nonlocal best, least
+            if np.array_equal(x, best.x):
+                return False
+            f = self._equations.probe(x)
+            merit = abs(estimate.scaling.weigh(f)).max()
+            if not (merit < least or (merit == least and (x == 0).sum() > (best.x == 0).sum())):
+                return False
+            best, least = Point(x, f), merit
+            return True
+
+        is_descending = improves(start.x + estimate.correction)
+        for length in _LONGER if is_descending else _SHORTER:
+            if improves(start.x + length * estimate.correction) != is_descending:
+                break
+        reached = start.x + estimate.correction if best is start else best.x
+        for fraction in _VANISHING:
+            if (vanishes := abs(reached) < fraction * abs(start.x)).any():
+                improves(np.where(vanishes, 0, reached))
+        return None if best is start else best

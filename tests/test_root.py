@@ -1,0 +1,128 @@
+"""Success of `root` means that x is near a root, and it can be called as SciPy's is."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+from scipy.optimize import OptimizeWarning
+
+import petsc_descent as pd
+
+
+def two(x):
+    return x**2 - 2
+
+
+def coupled(x):
+    return np.array([x[0] ** 3 + x[1] - 10, np.exp(x[1] - 2) - x[0] + 1 - x[2], x[2] + x[2] ** 3])
+
+
+ROOTS = {
+    "far cubic": (lambda x: x**3 + 2 * x - 12, [1e5], [2]),
+    "far exponential": (lambda x: np.exp(x) - 2, [30], [np.log(2)]),
+    "from zero": (lambda x: x - 3, [0], [3]),
+    "from the root": (two, [2**0.5], [2**0.5]),
+    "at zero": (np.expm1, [1], [0]),
+    "triple at zero": (lambda x: x**3, [1], [0]),
+    "double": (lambda x: (x - 3) ** 2, [1], [3]),
+    "triple": (lambda x: (x - 3) ** 3, [1], [3]),
+    "coupled": (coupled, [3, 1, 1], [2, 2, 0]),
+}
+NO_ROOTS = {
+    "parabola": lambda x: x**2 + 1,
+    "exponential": np.exp,
+    "pole": lambda x: 1 / x,
+    "jump": lambda x: np.where(x > 2, 1.0, -1.0),
+    "walls": lambda x: 1 + x**100,
+}
+
+
+def in_random_units(f, start, seed, **keywords):
+    x_units, f_units = 10 ** np.random.default_rng(seed).uniform(-12, 12, (2, len(start)))
+    result = pd.root(lambda x: f_units * f(x / x_units), x_units * start, **keywords)
+    return result.success, result.x / x_units
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ROOTS)
+def test_finds_the_root_in_any_units(name, seed):
+    f, start, answer = ROOTS[name]
+    success, x = in_random_units(f, start, seed)
+    assert success
+    np.testing.assert_allclose(x, answer, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", NO_ROOTS)
+def test_no_root_is_no_success(name):
+    assert not in_random_units(NO_ROOTS[name], [30.0], seed=0)[0]
+
+
+@pytest.mark.parametrize("method", ["ardm", "nesterov", "euler", "newtonls", "anderson", "qn"])
+def test_every_method_goes_on_from_a_far_start(method):
+    result = pd.root(ROOTS["far cubic"][0], [1e5], method=method)
+    assert result.success
+    np.testing.assert_allclose(result.x, 2)
+
+
+@pytest.mark.parametrize("load", [np.ones(10_000), np.eye(1, 10_000, 50)[0]], ids=["even", "point"])
+def test_a_large_system_is_confirmed_without_its_jacobian(load):
+    A = scipy.sparse.diags([-1.0, 3, -1], [-1, 0, 1], (len(load), len(load)))
+    result = pd.root(lambda x: A @ x + x**3 - load, np.zeros(len(load)))
+    assert result.success
+    assert result.nfev < 1000
+    assert abs(result.fun).max() < 1e-9
+
+
+def test_a_given_tolerance_on_the_residual_is_the_only_test():
+    result = pd.root(ROOTS["far cubic"][0], [1e5], rtol=1e-6)
+    assert result.success
+    assert 1e3 < abs(result.fun[0]) <= 1e9
+    assert pd.root(two, [1.0], atol=2).nit == 0
+
+
+@pytest.mark.parametrize("tolerances", [{}, {"atol": 1e-10}])
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_matrix])
+def test_a_singular_jacobian(form, tolerances):
+    def f(x):
+        return [x[0] ** 2 + x[1] - 3, x[0] * x[1] + x[0] + x[1] - 5]
+
+    def jacobian(x):
+        return form([[2 * x[0], 1], [x[1] + 1, x[0] + 1]])
+
+    result = pd.root(f, [0.5, 0.5], jac=jacobian, **tolerances)
+    assert result.success
+    assert abs(result.fun).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: pd.root(two, 1, (), "garm", False, 1e-9),
+        lambda: pd.root(fun=two, x0=1, options={"xtol": 1e-9, "fatol": 1e-14, "depth": 3}),
+        lambda: pd.root(lambda x: (two(x), np.diag(2 * x)), 1, jac=True),
+        lambda: pd.root(lambda x, a: x**2 - a, 1, args=2.0),
+        lambda: pd.root(lambda x, a, b: x**a - b, 1, args=[2, 2]),
+    ],
+)
+def test_called_as_scipys_is(call):
+    result = call()
+    assert result.success
+    np.testing.assert_allclose(result.x, 2**0.5)
+
+
+def test_both_kinds_of_callback():
+    points, pairs = [], []
+    result = pd.root(two, 1, callback=points.append)
+    pd.root(two, 1, callback=lambda x, f: pairs.append((x, f)))
+    assert len(points) == result.nit
+    np.testing.assert_array_equal(pairs, [(x, two(x)) for x in points])
+
+
+def test_limits_and_warnings():
+    result = pd.root(two, 100, options={"maxiter": 2})
+    assert (result.success, result.nit) == (False, 2)
+    result = pd.root(two, 100, options={"maxfev": 5})
+    assert (result.success, result.nfev) == (False, 5)
+    with pytest.warns(OptimizeWarning, match="Unknown solver options: colour"):
+        pd.root(two, 1, options={"colour": 1})
+    with pytest.warns(UserWarning, match="'hybr' is SciPy's"):
+        assert pd.root(two, 1, method="hybr").success
