@@ -6,13 +6,13 @@ so call `petsc4py.init(sys.argv)` first if PETSc is to see the command line.
 
 from mpi4py import MPI as _MPI  # noqa: F401  Some PETSc wheels need it loaded first.
 
-from ._burgers import burgers
-from ._convection_diffusion import convection_diffusion
-from ._elliptic import elliptic
-from ._mesh import unit_square
-from ._partition import read_mesh
+from ._equations.burgers import burgers
+from ._equations.convection_diffusion import convection_diffusion
+from ._equations.elliptic import elliptic
+from ._equations.poisson import poisson
+from ._mesh.part import unit_square
+from ._mesh.partition import read_mesh
 from ._pde import PDE
-from ._poisson import poisson
 from ._problem import Problem
 
 __all__ = [

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.spatial
 from petsc4py import PETSc
 
+from ._assembly.space import Space
 from ._extras import require
 from ._pde import Array
-from ._space import Space
 
 #: points (nodes, dimension), cells (cells, corners), values (nodes)
 Samples = tuple[Array, Array, Array]

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ._assembler import Assembler
-from ._cells import Cells
+from ._assembly.assembler import Assembler
+from ._assembly.cells import Cells
+from ._assembly.conditions import conditions
+from ._assembly.reference import Tables
+from ._assembly.space import Space
 from ._collective import raise_together, together
-from ._conditions import conditions
-from ._linear_start import solve_linear
-from ._mesh import MeshPart
+from ._mesh.part import MeshPart
 from ._output import gather, write_vtu
 from ._pde import PDE, sample
-from ._reference import Tables
-from ._solving import failure, select, set_tolerances
-from ._space import Space
+from ._solving.linear_start import solve_linear
+from ._solving.settings import failure, select, set_tolerances
 
 _RESIDUAL_PRODUCTS = 3.0
 # A few rounding units: what the best of solves leaves in u.

@@ -7,8 +7,8 @@ from mpi4py import MPI
 from skfem.helpers import dot, grad
 
 import fem_problems as fem
-from fem_problems import _cells
-from fem_problems._reference import lagrange_element
+from fem_problems._assembly import cells as _cells
+from fem_problems._assembly.reference import lagrange_element
 from support import WORLD, gathered
 
 pytestmark = pytest.mark.mpi

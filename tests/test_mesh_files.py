@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import skfem
 
-from fem_problems._mesh_file import read_whole_mesh
-from fem_problems._reading import size
-from fem_problems._reading.formats import read_file
-from fem_problems._reading.groups import cell_groups
+from fem_problems._mesh.file import read_whole_mesh
+from fem_problems._mesh.reading import size
+from fem_problems._mesh.reading.formats import read_file
+from fem_problems._mesh.reading.groups import cell_groups
 
 meshio = pytest.importorskip("meshio")
 netCDF4 = pytest.importorskip("netCDF4")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import fem_problems
+from fem_problems._assembly.reference import lagrange_element
 from fem_problems._output import gather
-from fem_problems._reference import lagrange_element
 
 from ..._petsc import PETSc
 from ..memory import require_memory

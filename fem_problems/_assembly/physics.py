@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._derivatives import Outputs, slopes, step_for
-from ._pde import PDE, Array, Pointwise
+from .._pde import PDE, Array, Pointwise
+from .derivatives import Outputs, slopes, step_for
 
 
 def _takes_x(function: Pointwise | None) -> bool:

@@ -12,12 +12,12 @@ import scipy.sparse
 import scipy.sparse.csgraph
 from mpi4py import MPI
 
-from ._collective import together
-from ._extras import require
-from ._mesh import MeshPart
-from ._mesh_file import WholeMesh, read_whole_mesh
-from ._pde import Array
-from ._reference import lagrange_element
+from .._assembly.reference import lagrange_element
+from .._collective import together
+from .._extras import require
+from .._pde import Array
+from .file import WholeMesh, read_whole_mesh
+from .part import MeshPart
 
 
 def _vertex_graph(mesh: WholeMesh) -> Any:

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._extras import require
+from ..._extras import require
 from .groups import cell_groups
 
 

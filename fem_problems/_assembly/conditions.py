@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._mesh import MeshPart
-from ._pde import Array
+from .._mesh.part import MeshPart
+from .._pde import Array
 
 #: A mask of facets, laid out like `t2f`, and the value there. Later ones override earlier ones.
 Conditions = list[tuple[Array, Any]]

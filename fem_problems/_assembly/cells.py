@@ -11,10 +11,10 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.linalg.blas import dgemm
 
-from ._mesh import MeshPart
-from ._pde import Array
-from ._reference import Tables
-from ._space import NodeValues, Space
+from .._mesh.part import MeshPart
+from .._pde import Array
+from .reference import Tables
+from .space import NodeValues, Space
 
 _POINTS_IN_A_BATCH = 9216
 _FEWEST_ALIKE = 64

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import scipy.spatial
 
-from .._pde import Array
+from ..._pde import Array
 from .whole import WholeMesh
 
 

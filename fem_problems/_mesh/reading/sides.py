@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._pde import Array
+from ..._extras import require
+from ..._pde import Array
 
 _FACET_TYPES = {2: "line", 3: "triangle", 4: "quad"}
 #: By a cell type's name without its count of nodes: the corners of side 1, side 2, ...

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ._pde import PDE, Array
+from .._pde import PDE, Array
 
 _VISCOSITY = 0.02
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pde import Array
+from ..._pde import Array
 
 #: Cell data that formats define as tags, where 0 is no tag.
 _TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds", "su2:tag", "nastran:ref", "netgen:index")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import skfem
 
-from .._pde import Array
+from ..._pde import Array
 from .groups import cell_groups, point_groups
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetra"}

@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from mpi4py import MPI
 
-from ._pde import Array
+from .._pde import Array
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ._pde import PDE
+from .._pde import PDE
 
 
 def elliptic() -> PDE:

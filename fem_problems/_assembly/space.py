@@ -9,11 +9,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from skfem.assembly import Dofs
 
-from ._collective import together
-from ._conditions import Conditions
-from ._mesh import MeshPart
-from ._pde import Array, sample
-from ._reference import barycentric, lagrange_element
+from .._collective import together
+from .._mesh.part import MeshPart
+from .._pde import Array, sample
+from .conditions import Conditions
+from .reference import barycentric, lagrange_element
 
 _FIXED = -1
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ._assembler import Assembler
-from ._cells import Cells
-from ._pde import PDE
-from ._space import Space
+from .._assembly.assembler import Assembler
+from .._assembly.cells import Cells
+from .._assembly.space import Space
+from .._pde import PDE
 
 
 class _Operator:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._pde import Array
+from ..._extras import require
+from ..._pde import Array
 from .sides import PLANE_SIDES, SideTable, mesh_with_sides
 from .text import decoded
 

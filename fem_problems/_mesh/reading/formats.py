@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
+from ..._extras import require
 from .abaqus import read_abaqus
 from .exodus import read_exodus
 from .gmsh import is_gmsh, read_gmsh

@@ -10,11 +10,11 @@ import scipy.sparse
 import skfem
 from petsc4py import PETSc
 
-from ._cells import Batch, Cells
-from ._collective import together
-from ._pde import PDE, Array, Field, sample
-from ._physics import Physics
-from ._space import NodeValues
+from .._collective import together
+from .._pde import PDE, Array, Field, sample
+from .cells import Batch, Cells
+from .physics import Physics
+from .space import NodeValues
 
 
 class Assembler:

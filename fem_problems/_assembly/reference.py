@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from skfem.quadrature import get_quadrature
 
-from ._pde import Array
+from .._pde import Array
 
 _ELEMENTS = {
     2: (skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4),

@@ -9,8 +9,8 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from .._memory import process_memory
+from ..._extras import require
+from ..._memory import process_memory
 from .abaqus import cell_type
 from .formats import format_of
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from ._reading.formats import read_file
-from ._reading.refinement import refined
-from ._reading.size import check_cells_fit, check_file_fits
-from ._reading.whole import WholeMesh, whole_mesh
+from .reading.formats import read_file
+from .reading.refinement import refined
+from .reading.size import check_cells_fit, check_file_fits
+from .reading.whole import WholeMesh, whole_mesh
 
 __all__ = ["WholeMesh", "read_whole_mesh"]
 

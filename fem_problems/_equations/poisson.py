@@ -1,6 +1,6 @@
 import numpy as np
 
-from ._pde import PDE, Array
+from .._pde import PDE, Array
 
 
 def _bump(x: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._pde import Array
+from .._pde import Array
 
 #: The outputs of a function, or their slopes along one argument. None stands for zero.
 Outputs = Sequence[Array | None]

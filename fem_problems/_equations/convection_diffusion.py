@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ._pde import PDE
+from .._pde import PDE
 
 
 def convection_diffusion(velocity: Sequence[float] = (1.0, 1.0)) -> PDE:

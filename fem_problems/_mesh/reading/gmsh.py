@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._pde import Array
+from ..._extras import require
+from ..._pde import Array
 from .text import decoded, tidy, without_byte_order_mark
 
 #: A dimension and a tag, which together identify an entity or a physical group.

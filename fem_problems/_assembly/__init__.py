@@ -1,0 +1,1 @@
+"""Unknowns, residuals and Jacobians on a part of a mesh."""

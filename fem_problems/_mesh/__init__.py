@@ -1,0 +1,1 @@
+"""Meshes: made, read, and dealt out to the ranks."""
