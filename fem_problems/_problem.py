@@ -13,14 +13,16 @@ from petsc4py import PETSc
 from ._assembly.assembler import Assembler
 from ._assembly.cells import Cells
 from ._assembly.conditions import conditions
+from ._assembly.matrices import Target, fill, zero_matrix
 from ._assembly.reference import Tables
 from ._assembly.space import Space
 from ._collective import raise_together, together
 from ._mesh.part import MeshPart
 from ._output import gather, write_vtu
 from ._pde import PDE, sample
+from ._solving import multigrid
 from ._solving.linear_start import solve_linear
-from ._solving.settings import failure, select, set_tolerances
+from ._solving.settings import failure, select, set_tolerances, uses_pc
 
 _RESIDUAL_PRODUCTS = 3.0
 # A few rounding units: what the best of solves leaves in u.
@@ -51,7 +53,7 @@ class Problem:
 
     def matrix(self) -> PETSc.Mat:
         """A new zero matrix with the Jacobian's pattern."""
-        return self._assembler.matrix()
+        return zero_matrix(self._space)
 
     def initial_guess(self) -> PETSc.Vec:
         """A new vector: the solution of the PDE's `start`, or zero."""
@@ -64,7 +66,7 @@ class Problem:
 
     def jacobian(self, u: PETSc.Vec, out: PETSc.Mat) -> None:
         """Refill a matrix that `matrix` made."""
-        self._assembler.jacobian(u, out)
+        fill([Target(self._space, out)], self._assembler.cell_matrices(u))
         self.check()
 
     def check(self) -> None:
@@ -77,20 +79,19 @@ class Problem:
 
         If the PDE's functions raise, the solve diverges with NaN and `check` gives the cause.
         """
-        assembler = self._assembler
+        assembler, space = self._assembler, self._space
 
-        def fill(_: PETSc.SNES, u: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-            assembler.jacobian(u, matrix)
-            if operator != matrix:
-                operator.assemble()
+        def refill(snes: PETSc.SNES, u: PETSc.Vec, *operators: PETSc.Mat) -> None:
+            pc = snes.getKSP().getPC()
+            multigrid.refill(pc, space, operators, lambda: assembler.cell_matrices(u))
 
         layout, residual = PETSc.DMShell().create(self._space.comm), self.vector()
         layout.setGlobalVector(residual)
-        layout.setCreateMatrix(lambda _: assembler.matrix())
+        layout.setCreateMatrix(lambda _: zero_matrix(space))
         snes = PETSc.SNES().create(self._space.comm)
         snes.setDM(layout)
         snes.setFunction(lambda _, u, out: assembler.residual(u, out), residual)
-        snes.setJacobian(fill)
+        snes.setJacobian(refill)
         # For a solver that weighs residuals against matrix products. PETSc counts neither.
         snes.setAttr("residual_products", _RESIDUAL_PRODUCTS)
         return snes
@@ -103,19 +104,28 @@ class Problem:
         With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). PETSc's options apply
         too. Raises RuntimeError if the solver does not converge.
         """
-        snes, u = self.snes(), self.initial_guess()
-        try:
-            select(snes, method)
-            set_tolerances(snes, rtol, atol)
-            if atol is None:
-                snes.setTolerances(atol=max(snes.atol, self._rounding_level(u)))
-            snes.setFromOptions()
-            snes.solve(None, u)
-            self.check()
-            if snes.getConvergedReason() < 0:
-                raise failure(snes)
-        finally:
-            snes.destroy()
+        start = self.initial_guess()
+        # Multigrid can fail where ILU does not, as on an indefinite Jacobian.
+        for may_use_multigrid in (True, False):
+            snes, u = self.snes(), start.copy()
+            try:
+                select(snes, method)
+                set_tolerances(snes, rtol, atol)
+                if atol is None:
+                    snes.setTolerances(atol=max(snes.atol, self._rounding_level(u)))
+                pc = snes.getKSP().getPC()
+                if may_use_multigrid and uses_pc(snes):
+                    multigrid.prefer_multigrid(pc, self._space)
+                snes.setFromOptions()
+                snes.solve(None, u)
+                self.check()
+                if snes.getConvergedReason() > 0:
+                    break
+                if not (pc.getType() == "mg" and pc.getAttr("is_our_choice")):
+                    raise failure(snes)
+            finally:
+                snes.destroy()
+        start.destroy()
         return u
 
     def _rounding_level(self, u: PETSc.Vec) -> float:

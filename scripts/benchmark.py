@@ -14,6 +14,7 @@ SECTIONS = (
     "assembly",
     "overhead",
     "scaling",
+    "multigrid",
     "jacobian_free",
     "newton",
     "newton_ilu",

@@ -79,3 +79,18 @@ ARDM(alpha=1)
 print(sorted({"petsc4py.PETSc", "mpi4py", "scipy", "skfem"} & set(sys.modules)))
 """
     assert launch(sys.executable, "-c", program).stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("words", "pc"),
+    [
+        ("poisson --method cg", "mg"),
+        ("burgers", "mg"),
+        ("convection-diffusion --velocity 2000 0", "ilu"),
+    ],
+)
+def test_large_problems_get_multigrid_unless_convection_dominates(words, pc):
+    result = solve_command(*words.split(), "--n", "36")
+    assert result["preconditioner"] == pc
+    assert result["residual_norm"] < 1e-8
+    assert pc == "ilu" or result["iterations"] <= 12

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import skfem
 from petsc4py import PETSc
 
 from .._collective import together
 from .._pde import PDE, Array, Field, sample
 from .cells import Batch, Cells
+from .matrices import CellMatrices
 from .physics import Physics
 from .space import NodeValues
 
@@ -68,65 +67,23 @@ class Assembler:
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
         np.subtract(self.operator(u), self.load, out=out.array)
 
-    def _cell_matrices(self, u: PETSc.Vec) -> Iterator[tuple[Batch, Array]]:
+    def cell_matrices(self, u: PETSc.Vec) -> CellMatrices:
         node_values = self._space.node_values(u)
         for batch in self._cells.batches:
-            fields, points = batch.tables.basis.shape[:2]
-            integrands = np.zeros((fields, fields, points, len(batch.cells)))
             try:
                 with np.errstate(all="ignore"):
                     arguments = self._arguments(batch, node_values)
-                    slopes = self._physics.derivatives(*arguments, batch.axes)
-                    for out, (flux, source) in zip(integrands, slopes, strict=True):
-                        if source is not None:
-                            out[0] = batch.pull_back_source(source)
-                        if flux is not None:
-                            out[1:] = batch.pull_back_flux(flux)
+                    matrices = batch.integrate_slopes(
+                        self._physics.derivatives(*arguments, batch.axes)
+                    )
             except Exception as error:
                 self.failure = error
-                integrands[:] = np.nan
-            # Most PDEs leave about half of these derivatives zero.
-            used = np.repeat(integrands.any(axis=(2, 3)).ravel(), points)
-            rows = integrands.reshape(-1, len(batch.cells))[used]
-            yield batch, rows.T @ batch.tables.integrate_derivatives[used]
-
-    def jacobian(self, u: PETSc.Vec, out: PETSc.Mat) -> None:
-        out.zeroEntries()
-        for batch, matrices in self._cell_matrices(u):
-            # PETSc skips negative indices: fixed nodes, and other ranks' rows.
-            nodes = np.ascontiguousarray(batch.nodes.T)
-            columns = self._space.numbers[nodes]
-            rows = np.where(nodes < self._space.owned, columns, -1)
-            out.setValuesRCV(rows, columns, matrices, addv=True)
-        out.assemble()
+                matrices = np.full((len(batch.cells), len(batch.nodes) ** 2), np.nan)
+            yield batch.cells, matrices
 
     def diagonal(self, u: PETSc.Vec) -> Array:
+        nodes = self._space.cell_nodes
         return self._space.sum_into_nodes(
-            (batch.nodes, matrices[:, :: len(batch.nodes) + 1].T)
-            for batch, matrices in self._cell_matrices(u)
+            (nodes[:, cells].astype(PETSc.IntType), matrices[:, :: len(nodes) + 1].T)
+            for cells, matrices in self.cell_matrices(u)
         ).copy()
-
-    def matrix(self) -> PETSc.Mat:
-        """A zero matrix with the Jacobian's pattern."""
-        space = self._space
-        per_cell, cell_count = space.cell_nodes.shape
-        incidence = scipy.sparse.csr_matrix(
-            (
-                np.ones(space.cell_nodes.size, bool),
-                space.cell_nodes.T.ravel(),
-                per_cell * np.arange(cell_count + 1),
-            ),
-            shape=(cell_count, len(space.numbers)),
-        )
-        free = space.owned + space.ghost_count
-        pattern = incidence[:, : space.owned].T.tocsr() @ incidence[:, :free]
-        pattern.indices = space.numbers[pattern.indices]
-        pattern.has_sorted_indices = False
-        pattern.sort_indices()
-        rows, columns = (
-            a.astype(PETSc.IntType, copy=False) for a in (pattern.indptr, pattern.indices)
-        )
-        sizes = (space.owned, space.size)
-        matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=(rows, columns), comm=space.comm)
-        matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
-        return matrix

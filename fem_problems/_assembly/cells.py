@@ -13,6 +13,7 @@ from scipy.linalg.blas import dgemm
 
 from .._mesh.part import MeshPart
 from .._pde import Array
+from .derivatives import Outputs
 from .reference import Tables
 from .space import NodeValues, Space
 
@@ -60,6 +61,21 @@ class Batch:
         if source is not None:
             total = _product(self.tables.integrate_source, self.pull_back_source(source), total)
         return total
+
+    def integrate_slopes(self, slopes: list[Outputs]) -> Array:
+        """A row for each cell's matrix, from the derivatives of (flux, source) at its points."""
+        used_tables, used_parts = [], []
+        for tables, (flux, source) in zip(self.tables.integrate_derivatives, slopes, strict=True):
+            parts = [None if source is None else self.pull_back_source(source)]
+            parts += [] if flux is None else list(self.pull_back_flux(flux))
+            for table, part in zip(tables, parts, strict=False):
+                # Most PDEs leave about half of these derivatives zero.
+                if part is not None and (part[0, 0] or part.any()):
+                    used_tables.append(table)
+                    used_parts.append(part)
+        if not used_parts:
+            return np.zeros((len(self.cells), len(self.nodes) ** 2))
+        return np.concatenate(used_parts).T @ np.concatenate(used_tables)
 
     def pull_back_flux(self, flux: Array) -> Array:
         return flux

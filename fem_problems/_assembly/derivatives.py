@@ -65,7 +65,9 @@ def slopes(moved: Moved, steps: Sequence[Array]) -> list[Outputs]:
 
 
 def _slope(value: Array | None) -> Array | None:
-    return value.imag / _IMAGINARY_STEP if value is not None and np.iscomplexobj(value) else None
+    if value is None or not np.iscomplexobj(value):
+        return None
+    return value.imag * (1 / _IMAGINARY_STEP)
 
 
 def _is_refuted(
@@ -78,10 +80,13 @@ def _is_refuted(
         if value is None:
             continue
         value = value.real
-        terms = zip((outputs[part] for outputs in found), shift, strict=True)
-        change: Any = sum(slope * amount for slope, amount in terms if slope is not None)
+        along = zip((outputs[part] for outputs in found), shift, strict=True)
+        terms = [slope * amount for slope, amount in along if slope is not None] or [0.0]
+        change: Any = sum(terms[1:], terms[0])
         excess = near - value - change
-        is_clear = abs(excess) <= _AGREEMENT * abs(change) + _ROUNDING * abs(value).max()
+        # Against the first term too, since the sum may cancel.
+        size = abs(change) + abs(terms[0])
+        is_clear = abs(excess) <= _AGREEMENT * size + _ROUNDING * abs(value).max()
         if is_clear.all():
             continue
         far = far or moved([_LONGER * amount for amount in shift])

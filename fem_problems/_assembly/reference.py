@@ -29,6 +29,12 @@ def barycentric(points: Array) -> Array:
     return np.where(abs(weights) < 1e-12, 0, weights)
 
 
+def values_at(element: skfem.Element, points: Array) -> Array:
+    """(points, functions)"""
+    values = np.array([element.lbasis(points, i)[0] for i in range(len(element.doflocs))]).T
+    return np.where(abs(values) < 1e-12, 0, values)
+
+
 class Tables:
     """Basis functions and their derivatives at the points of a quadrature rule."""
 
@@ -61,4 +67,4 @@ class Tables:
     def integrate_derivatives(self) -> Array:
         """Source and flux, differentiated by u and by each derivative → the cell's matrix."""
         pairs = np.einsum("aqi,bqj->baqij", self._tests, self.basis)
-        return pairs.reshape(-1, self.basis.shape[-1] ** 2)
+        return np.ascontiguousarray(pairs.reshape(*pairs.shape[:3], -1))

@@ -64,7 +64,7 @@ class Space:
 
         order = np.argsort(np.where(owned, 0, np.where(numbers == _FIXED, 2, 1)), kind="stable")
         #: (nodes of a cell, cells): indices into the arrays below.
-        self.cell_nodes = np.argsort(order).astype(np.int32)[nodes]
+        self.cell_nodes = np.ascontiguousarray(np.argsort(order).astype(np.int32)[nodes.T]).T
         #: Global number of each local node, negative where it is fixed.
         self.numbers = numbers[order]
         #: A cell and a place in it, for each owned unknown.
@@ -117,6 +117,9 @@ class Space:
         self._scatter = PETSc.Scatter().create(template, wanted, self._ghosts, None)
         template.destroy()
         wanted.destroy()
+
+    def of_degree(self, degree: int) -> Space:
+        return Space(self.mesh, degree, self.dirichlet)
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().create(self.comm)

@@ -14,8 +14,13 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.cells import Cells
+from .._assembly.interpolation import interpolation
+from .._assembly.matrices import Target, fill, zero_matrix
 from .._assembly.space import Space
 from .._pde import PDE
+from .flow import Flow
+from .multigrid import use_algebraic_multigrid
+from .options import defaults
 
 
 class _Operator:
@@ -34,19 +39,22 @@ class _TwoLevels:
             return thing
 
         self._diagonal = diagonal
-        coarse = kept(Space(fine.mesh, 1, fine.dirichlet))
+        coarse = kept(fine.of_degree(1))
         self._has_coarse_level = coarse.size > 0
         if not self._has_coarse_level:
             return
         assembler = Assembler(replace(pde, load=0.0, neumann={}), Cells(coarse))
         self._restricted, self._correction = kept(coarse.vector()), kept(coarse.vector())
-        matrix = kept(assembler.matrix())
-        assembler.jacobian(self._correction, matrix)
+        matrix = kept(zero_matrix(coarse))
+        fill([Target(coarse, matrix)], assembler.cell_matrices(self._correction))
         self._multigrid = kept(PETSc.PC().create(fine.comm))
         self._multigrid.setOptionsPrefix("start_")
-        self._multigrid.setType("gamg")
         self._multigrid.setOperators(matrix)
-        self._interpolation = kept(_interpolation(coarse, fine))
+        options = use_algebraic_multigrid(self._multigrid, coarse, Flow.NONE)
+        with defaults(self._multigrid, options):
+            self._multigrid.setFromOptions()
+            self._multigrid.setUp()
+        self._interpolation = kept(interpolation(coarse, fine))
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, out: PETSc.Vec) -> None:
         np.divide(residual.array_r, self._diagonal, out=out.array)
@@ -54,26 +62,6 @@ class _TwoLevels:
             self._interpolation.multTranspose(residual, self._restricted)
             self._multigrid.apply(self._restricted, self._correction)
             self._interpolation.multAdd(self._correction, out, out)
-
-
-def _interpolation(coarse: Space, fine: Space) -> PETSc.Mat:
-    sizes = (fine.owned, fine.size), (coarse.owned, coarse.size)
-    at_the_edge = coarse.cell_nodes.max(axis=0)[fine.homes[0]] >= coarse.owned
-    entries = np.count_nonzero(fine.node_weights, axis=1).astype(PETSc.IntType)[fine.homes[1]]
-    counts = (
-        np.minimum(entries, coarse.owned),
-        np.minimum(entries * at_the_edge, coarse.size - coarse.owned),
-    )
-    matrix = PETSc.Mat().createAIJ(sizes, nnz=counts if fine.owned else (0, 0), comm=fine.comm)
-    # In pieces, or its temporaries would be the peak of a Jacobian-free run's memory.
-    for rows in np.array_split(np.arange(fine.owned), -(-fine.owned // 20_000) or 1):
-        cell, slot = (index[rows] for index in fine.homes)
-        weights = fine.node_weights[slot]
-        columns = np.where(weights > 0, coarse.numbers[coarse.cell_nodes.T[cell]], -1)
-        if rows.size:
-            matrix.setValuesRCV(fine.numbers[rows, None], columns, weights)
-    matrix.assemble()
-    return matrix
 
 
 def solve_linear(pde: PDE, cells: Cells) -> PETSc.Vec:

@@ -27,6 +27,11 @@ def select(snes: PETSc.SNES, method: Any) -> None:
             ) from None
 
 
+def uses_pc(snes: PETSc.SNES) -> bool:
+    kind = snes.getType()
+    return kind.startswith(("python", "newton")) or kind in _PLUGINS
+
+
 def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> None:
     if not 0 <= (rtol or 0) < 1:
         raise ValueError(f"rtol must be in [0, 1), not {rtol}")

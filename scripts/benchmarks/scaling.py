@@ -11,7 +11,6 @@ _ROWS = [
     ("GARM", "none", 0.6),
     ("GARM", "none", 0.6, "-snes_max_it", "400"),
     ("GARM", "none", 0.6, "-snes_garm_depth", "3"),
-    ("GARM", "gamg", 1.5),
 ]
 
 

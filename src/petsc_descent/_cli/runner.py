@@ -61,11 +61,15 @@ def _select(solver: Any, choice: Choice, **options: Any) -> None:
         solver.setPythonContext(SOLVERS[choice.name](**options))
 
 
-def _timed_solve(solver: Any, b: PETSc.Vec | None, x: PETSc.Vec, monitor: Monitor | None) -> float:
+def _timed_solve(
+    solver: Any, case: Case, b: PETSc.Vec | None, x: PETSc.Vec, monitor: Monitor | None
+) -> float:
     if monitor is not None:
         solver.setMonitor(monitor)
     WORLD.Barrier()
     start = time.perf_counter()
+    if isinstance(solver, PETSc.KSP):
+        case.prepare_pc(solver)
     solver.solve(b, x)
     return max(WORLD.allgather(time.perf_counter() - start))
 
@@ -99,6 +103,7 @@ def _run_ksp(ksp: PETSc.KSP, case: Case, choice: Choice, monitor: Monitor | None
     _select(ksp, choice, noise_level=case.noise_level)
     ksp.setTolerances(*_tolerances(case, choice), max_it=_MOST_ITERATIONS)
     ksp.setInitialGuessNonzero(x.norm() > 0)
+    case.choose_pc(ksp, choice.name)
     ksp.setFromOptions()
     _prefer_true_residual(ksp)
     counted = _CountedMatrix(matrix)
@@ -108,7 +113,7 @@ def _run_ksp(ksp: PETSc.KSP, case: Case, choice: Choice, monitor: Monitor | None
         ksp.setOperators(shell, matrix)
         ksp.getPC().setUseAmat(False)
         shell.destroy()
-    seconds = _timed_solve(ksp, b, x, monitor)
+    seconds = _timed_solve(ksp, case, b, x, monitor)
     products = driver.record.get("matrix products", 0) if driver else counted.products
     return _result(ksp, ksp.getPC(), x, residual_evaluations=products, jacobians=0, seconds=seconds)
 
@@ -141,9 +146,10 @@ def _run_snes(snes: PETSc.SNES, case: Case, choice: Choice, monitor: Monitor | N
         fill(*arguments)
 
     snes.setJacobian(counted_fill)
+    case.choose_pc(snes, choice.name)
     snes.setFromOptions()
     snes.setUp()  # allocates the matrix, which is part of the problem's set-up
-    seconds = _timed_solve(snes, None, x, monitor)
+    seconds = _timed_solve(snes, case, None, x, monitor)
     return _result(
         snes,
         snes.getKSP().getPC(),

@@ -22,9 +22,15 @@ class Case(ABC):
     #: Whether a method that needs symmetry is refused, not just warned, where there is none.
     insists_on_symmetry = False
 
-    @abstractmethod
     def default_options(self, method: str) -> dict[str, object]:
         """PETSc options that suit this problem, unless the user sets them."""
+        return {}
+
+    def choose_pc(self, solver: Any, method: str) -> None:  # noqa: B027
+        """Before the KSP or SNES reads its options."""
+
+    def prepare_pc(self, ksp: PETSc.KSP) -> None:  # noqa: B027
+        """Give the PC what it needs besides the matrix. This counts as part of the solve."""
 
     @abstractmethod
     def initial_guess(self) -> PETSc.Vec:

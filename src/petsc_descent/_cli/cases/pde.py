@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,13 +14,17 @@ import numpy as np
 import fem_problems
 from fem_problems._assembly.reference import lagrange_element
 from fem_problems._output import gather
+from fem_problems._solving import multigrid
 
 from ..._petsc import PETSc
+from ..._solvers import SOLVERS
 from ..memory import require_memory
 from ..parallel import WORLD
 from .base import Case
 
 PAPER_SIZES = {"poisson": 20, "convection-diffusion": 20, "elliptic": 10, "burgers": 30}
+# They apply M's transpose, which PETSc's Gauss-Seidel lacks, or do not use M as the others do.
+_NOT_WITH_MULTIGRID = ("lsqr", "cgne", "cgls", "bicg", "qcg", "preonly", "Stabilized")
 
 
 def _vanishes_on_boundary(exact: Any, mesh: Any) -> bool:
@@ -41,41 +46,49 @@ class PDECase(Case):
         n: int | None = None,
         degree: int | None = None,
         velocity: Sequence[float] | None = None,
-        mesh_file: Path | None = None,
+        mesh_file: Path | str | None = None,
         refine: int = 0,
     ) -> None:
         self.linear = name in ("poisson", "convection-diffusion")
         self._symmetric = name == "poisson" or (velocity is not None and not any(velocity))
         make = getattr(fem_problems, name.replace("-", "_"))
         pde = make() if velocity is None else make(velocity)
-        speed = max(map(abs, velocity or [0]))
         if mesh_file is None:
             n, degree = (n or PAPER_SIZES[name]) << min(refine, 64), degree or 3
             self.title = f"{name}, P{degree} on {n} x {n} squares"
-            self._require_memory(2 * n * n, degree)
-            mesh, self._is_resolved = fem_problems.unit_square(n), speed <= n
+            self._require_memory(2, 2 * n * n, degree)
+            mesh = fem_problems.unit_square(n)
         else:
-            mesh, self._is_resolved = fem_problems.read_mesh(mesh_file), speed <= 1
+            mesh = fem_problems.read_mesh(mesh_file)
             degree = degree or (3 if mesh.dimension == 2 else 2)
             self.title = f"{name}, P{degree} on {mesh_file}"
             cells = WORLD.allreduce(int(mesh.counted_cells.sum()))
-            self._require_memory(cells << mesh.dimension * min(refine, 64), degree)
+            cells <<= mesh.dimension * min(refine, 64)
+            self._require_memory(mesh.dimension, cells, degree)
             if refine:  # only now, since refining a mesh that is too large takes minutes
                 mesh = fem_problems.read_mesh(mesh_file, refine)
             pde = replace(pde, exact=pde.exact if _vanishes_on_boundary(pde.exact, mesh) else None)
         self.problem = fem_problems.Problem(pde, mesh, degree)
 
-    def default_options(self, method: str) -> dict[str, object]:
-        # Multigrid repays its set-up above this size, and needs the flow to be resolved.
-        pays = method == "GARM" and self.problem.unknowns > 20_000 and self._is_resolved
-        return {"pc_type": "gamg"} if pays else {}
+    def choose_pc(self, solver: Any, method: str) -> None:
+        if isinstance(solver, PETSc.KSP):
+            if method not in _NOT_WITH_MULTIGRID:
+                multigrid.prefer_multigrid(solver.getPC(), self.problem._space)
+        elif method in SOLVERS or method.startswith("newton"):
+            multigrid.prefer_multigrid(solver.getKSP().getPC(), self.problem._space)
 
-    def _require_memory(self, cells: int, degree: int) -> None:
-        unknowns = cells * degree**2 // 2
-        entries_in_a_row = (degree + 3) ** 2 // 2
+    def prepare_pc(self, ksp: PETSc.KSP) -> None:
+        cells = functools.partial(self.problem._assembler.cell_matrices, self._start)
+        multigrid.refill(
+            ksp.getPC(), self.problem._space, ksp.getOperators(), cells, is_filled=True
+        )
+
+    def _require_memory(self, dimension: int, cells: int, degree: int) -> None:
+        unknowns = cells * degree**dimension // math.factorial(dimension)
+        entries_in_a_row = (degree + 3) ** 2 // 2 if dimension == 2 else 15 * degree
         needs_matrix = self.linear or PETSc.Options().getString("pc_type", "") != "none"
-        entries = unknowns * entries_in_a_row * needs_matrix
-        require_memory(self.title, 300 * cells + 150 * unknowns + 20 * entries, unknowns)
+        for_an_unknown = 150 + (300 + 20 * entries_in_a_row) * needs_matrix
+        require_memory(self.title, 150 * dimension * cells + for_an_unknown * unknowns, unknowns)
 
     @functools.cached_property
     def _start(self) -> PETSc.Vec:
