@@ -1,4 +1,4 @@
-"""Scalar PDEs on distributed simplex meshes, assembled from scikit-fem's elements.
+"""PDEs and scikit-fem's forms on distributed meshes.
 
 The names in `__all__` are the public interface. Importing this package initialises PETSc,
 so call `petsc4py.init(sys.argv)` first if PETSc is to see the command line.
@@ -10,16 +10,20 @@ from ._equations.burgers import burgers
 from ._equations.convection_diffusion import convection_diffusion
 from ._equations.elliptic import elliptic
 from ._equations.poisson import poisson
-from ._mesh.part import unit_square
-from ._mesh.partition import read_mesh
+from ._mesh.file import read_mesh
+from ._mesh.from_skfem import distribute
+from ._mesh.square import unit_square
 from ._pde import PDE
 from ._problem import Problem
+from ._weak_form import WeakForm
 
 __all__ = [
     "PDE",
     "Problem",
+    "WeakForm",
     "burgers",
     "convection_diffusion",
+    "distribute",
     "elliptic",
     "poisson",
     "read_mesh",

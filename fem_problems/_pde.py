@@ -12,27 +12,27 @@ Array = NDArray[Any]
 #: (u, grad) or (u, grad, x) → value. grad[i] and x[i] have the shape of u.
 Pointwise = Callable[..., Any]
 #: A number, or a function of x.
-Field = float | Callable[[Array], Any]
+Field = float | Callable[..., Any]
 
 
 def diffusion(u: Array, grad: Array) -> Array:
     return grad
 
 
-def sample(given: Field, x: Array) -> Any:
-    return given(x) if callable(given) else given
-
-
 @dataclass(frozen=True, kw_only=True)
 class PDE:
-    """−∇·flux(u, ∇u, x) = source(u, ∇u, x) + load(x).
+    """capacity ∂u/∂t − ∇·flux(u, ∇u, x) = source(u, ∇u, x) + load(x).
 
     flux: one component for each dimension; ∇u by default.
-    source, load: the load is the part that depends on x alone, and is integrated only once.
+    source, load: the load is the part that does not depend on u, and is integrated only once.
     dirichlet: values of u by boundary name. "boundary" names the whole boundary. Where two
         overlap, the later one holds. The default is 0 on the whole boundary.
     neumann: values of flux·n by boundary name. Those parts are left out of a Dirichlet condition
         on "boundary". A boundary in neither has no flux.
+    robin: the same, as functions of (u) or (u, x), linear or not.
+    capacity: counts only in time steps. Like the load, it may be a dictionary by subdomain.
+    parameters: by name, numbers, functions of x, or dictionaries of those by subdomain. Each of
+        the functions above gets those that it names among its arguments, and `t`, the time.
     exact: the solution, if known.
     start: a linear PDE with a symmetric positive definite operator and the same Dirichlet
         boundaries, whose solution is the initial guess. The default guess is 0.
@@ -40,8 +40,11 @@ class PDE:
 
     flux: Pointwise = diffusion
     source: Pointwise | None = None
-    load: Field = 0.0
-    dirichlet: Mapping[str, Field] = field(default_factory=lambda: {"boundary": 0.0})
+    load: Field | Mapping[str, Field] = 0.0
+    dirichlet: Mapping[Any, Field] = field(default_factory=lambda: {"boundary": 0.0})
     neumann: Mapping[str, Field] = field(default_factory=dict)
+    robin: Mapping[str, Pointwise] = field(default_factory=dict)
+    capacity: Field | Mapping[str, Field] = 1.0
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     exact: Field | None = None
     start: PDE | None = None

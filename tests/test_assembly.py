@@ -8,7 +8,7 @@ from skfem.helpers import dot, grad
 
 import fem_problems as fem
 from fem_problems._assembly import cells as _cells
-from fem_problems._assembly.reference import lagrange_element
+from fem_problems._mesh.shapes import TRIANGLE
 from support import WORLD, gathered
 
 pytestmark = pytest.mark.mpi
@@ -48,11 +48,7 @@ FORMS = {
 
 
 def _positions(problem):
-    space = problem._space
-    cell, slot = space.homes
-    corners = space.mesh.points[:, space.mesh.cells[:, cell]]
-    mine = np.einsum("ick,kc->ki", corners, space.node_weights[slot])
-    return np.concatenate(WORLD.allgather(mine))
+    return np.transpose([gathered(problem.interpolate(lambda x, i=i: x[i])).real for i in (0, 1)])
 
 
 @pytest.mark.parametrize("fewest_alike", [2, 10**6], ids=["shared mapping", "own mappings"])
@@ -64,7 +60,7 @@ def test_residual_and_jacobian(name, degree, fewest_alike, monkeypatch):
     pde, residual_form, jacobian_form, tolerance = FORMS[name]
     problem = fem.Problem(pde, fem.unit_square(5), degree)
     whole = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 6)] * 2)
-    basis = skfem.Basis(whole, lagrange_element(2, degree))
+    basis = skfem.Basis(whole, TRIANGLE.element(degree))
     order = np.linalg.norm(_positions(problem)[:, None] - basis.doflocs.T, axis=2).argmin(axis=1)
     assert sorted(order) == sorted(basis.complement_dofs(basis.get_dofs()))
 

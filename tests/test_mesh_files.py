@@ -2,14 +2,13 @@
 
 import struct
 import sys
-import warnings
 from itertools import combinations
 
 import numpy as np
 import pytest
 import skfem
 
-from fem_problems._mesh.file import read_whole_mesh
+from fem_problems._mesh.file import read_mesh, read_whole_mesh
 from fem_problems._mesh.reading import size
 from fem_problems._mesh.reading.formats import read_file
 from fem_problems._mesh.reading.groups import cell_groups
@@ -153,12 +152,11 @@ def test_a_side_in_two_gmsh_groups_is_in_both(version, binary, dimension, named,
 def test_boundary_is_the_whole_whatever_the_file_calls_so(dimension, tmp_path):
     path = _gmsh(tmp_path / "m.msh", "4.1", False, dimension, {(dimension - 1, 1): "boundary"})
     with pytest.warns(UserWarning, match=r'm.msh: .*"boundary \(file\)"'):
-        mesh = read_whole_mesh(path, 1)
-    topology = mesh.as_skfem()
-    outer = topology.facets[:, topology.boundary_facets()].T
-    assert _places(mesh.points, mesh.boundaries["boundary"]) == _places(mesh.points, outer)
-    assert len(mesh.boundaries["boundary (file)"]) == len(outer) / (2 * dimension)
-    assert not mesh.points[mesh.boundaries["boundary (file)"], 0].any()
+        mesh = read_mesh(path, 1).whole()
+    outer, own = mesh.boundary_facets(), mesh.boundaries["boundary (file)"]
+    np.testing.assert_array_equal(mesh.boundaries["boundary"], outer)
+    assert len(own) == len(outer) / (2 * dimension)
+    assert not mesh.p[0, mesh.facets[:, own]].any()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -255,17 +253,16 @@ def test_abaqus_sets_and_surfaces(tmp_path):
     ]
 
 
-@pytest.mark.parametrize(("bulge", "count"), [(0, 0), (0.01, 1)])
+@pytest.mark.parametrize("bulge", [0, 0.01])
 @pytest.mark.parametrize(("dimension", "kind"), [(2, "triangle6"), (3, "tetra10")])
-def test_only_curved_cells_are_warned_of(dimension, kind, bulge, count, tmp_path):
+def test_cells_are_curved_only_if_their_nodes_say_so(dimension, kind, bulge, tmp_path):
     corners = np.eye(dimension + 1, 3, -1) * 0.3 + 7
-    points = np.array([*corners, *(0.4 * a + 0.6 * b for a, b in combinations(corners, 2))])
+    points = np.array([*corners, *((a + b) / 2 for a, b in combinations(corners, 2))])
     points[dimension + 1, 1] -= bulge
     meshio.Mesh(points.astype("f4"), [(kind, [range(len(points))])]).write(tmp_path / "m.vtu")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert len(read_whole_mesh(tmp_path / "m.vtu", 0).points) == dimension + 1
-    assert sum("taken as straight" in str(warning.message) for warning in caught) == count
+    mesh = read_whole_mesh(tmp_path / "m.vtu", 0)
+    assert len(mesh.points) == dimension + 1
+    assert (mesh.curved_nodes is not None) == bool(bulge)
 
 
 @pytest.mark.parametrize(

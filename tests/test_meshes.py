@@ -77,7 +77,8 @@ def test_an_edited_text_mesh_reads_the_same(tmp_path):
 @pytest.mark.parametrize(
     ("cells", "third_z", "cause"),
     [
-        ([("quad", [[0, 1, 2, 3]])], 0, "only triangles or tetrahedra"),
+        ([("quad", [[0, 1, 2, 3]]), ("triangle", [[0, 1, 2]])], 0, "only meshes wholly of"),
+        ([("line", [[0, 1], [1, 2]])], 0, "only lines, which do not lie along"),
         ([("triangle", [[0, 1, 2], [0, 2, 3]])], 1, "do not lie in a plane"),
         ([("triangle", [[0, 1, 2], [0, 3, 3]])], 0, "zero size"),
     ],

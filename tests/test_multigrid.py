@@ -6,7 +6,7 @@ import skfem
 from petsc4py import PETSc
 
 import fem_problems as fem
-from fem_problems._solving import multigrid
+from fem_problems._solving import multigrid, preconditioners
 from petsc_descent import GARM
 from support import WORLD
 
@@ -17,7 +17,7 @@ ILU = "ilu" if WORLD.size == 1 else "bjacobi"
 @pytest.fixture(autouse=True)
 def _small_problems_count_as_large(monkeypatch):
     monkeypatch.setattr(multigrid, "_MOST_TO_FACTOR", 50)
-    monkeypatch.setattr(multigrid, "_MOST_FOR_ILU", {2: 500})
+    monkeypatch.setattr(preconditioners, "_MOST_FOR_ILU", {2: 500})
 
 
 def solved(problem, options, words="", kind="ksponly"):

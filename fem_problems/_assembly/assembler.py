@@ -1,89 +1,108 @@
-"""The residual and the Jacobian of a PDE, by batched matrix products."""
+"""The residual and the Jacobian of a PDE or a weak form, as sums of terms."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import skfem
 from petsc4py import PETSc
 
-from .._collective import together
-from .._pde import PDE, Array, Field, sample
-from .cells import Batch, Cells
+from .._collective import raise_together, together
+from .._mesh.part import MeshPart
+from .._pde import PDE, Array
+from .._weak_form import WeakForm
+from .cells import Batch, batches_of
+from .conditions import conditions
+from .form_terms import terms_of
+from .functions import has_function
+from .layout import Layout
 from .matrices import CellMatrices
-from .physics import Physics
-from .space import NodeValues
+from .parameters import Parameters
+from .pde_terms import Interior, Load, Robin
+from .space import Space
+from .terms import State, Term
 
 
 class Assembler:
-    """A failure of the physics during a solve fills this rank's result with NaN and is kept in
-    `failure`. Every solver notices that at its next reduction, so no rank is left waiting.
+    """A failure of the user's functions during a solve fills this rank's result with NaN and is
+    kept in `failure`. Every solver notices that at its next reduction, so no rank is left waiting.
     """
 
-    def __init__(self, pde: PDE, cells: Cells) -> None:
-        self._cells, self._space = cells, cells.space
-        self._physics = Physics(pde, cells.space.mesh.dimension)
+    def __init__(
+        self,
+        equations: PDE | WeakForm,
+        space: Space,
+        parameters: Parameters,
+        batches: list[Batch] | None = None,
+    ) -> None:
+        self.equations, self.space, self.parameters = equations, space, parameters
         self.failure: Exception | None = None
-        with together(self._space.comm):
-            self.load = self._volume_load(pde.load)
-            for name, flux in pde.neumann.items():
-                self.load += self._boundary_load(name, flux)
+        self.has_moving_values = any(has_function(c.value) for c in space.dirichlet)
+        self._load: Load | None = None
+        self._terms: list[Term]
+        if isinstance(equations, WeakForm):
+            with together(space.comm):
+                self._terms = terms_of(equations, space, parameters)
+            return
+        with together(space.comm):
+            self.batches = batches_of(space) if batches is None else batches
+        self._terms = [Interior(equations, space, self.batches, parameters)]
+        with together(space.comm):
+            self._terms += [Robin(*item, space, parameters) for item in equations.robin.items()]
+            self._load = Load(equations, space, self.batches, parameters)
+            self._load()
 
-    def _volume_load(self, load: Field) -> Array:
-        def share(batch: Batch) -> tuple[Array, Array]:
-            x = batch.points(batch.tables)
-            return batch.nodes, batch.integrate(None, np.broadcast_to(sample(load, x), x.shape[1:]))
+    @classmethod
+    def of(cls, equations: PDE | WeakForm, mesh: MeshPart, degree: int) -> Assembler:
+        if isinstance(equations, WeakForm):
+            element, fluxes = equations.element, []
+        else:
+            element, fluxes = mesh.shape.element(degree), [*equations.neumann, *equations.robin]
+        layout = Layout(element, mesh.shape)
+        parameters = Parameters(mesh, layout, equations.parameters)
+        space = Space(mesh, layout, conditions(mesh, equations.dirichlet, fluxes), parameters.plain)
+        if space.size == 0:
+            raise ValueError("every node is on a Dirichlet boundary: use a finer mesh")
+        return cls(equations, space, parameters)
 
-        return -self._space.sum_into_nodes(map(share, self._cells.batches))
+    def update(self, parameters: Mapping[str, Any]) -> None:
+        self.parameters.update(parameters)
+        if self.has_moving_values:
+            self.space.refresh_fixed_values()
 
-    def _boundary_load(self, name: str, flux: Field) -> Array | float:
-        space = self._space
-        on_boundary = space.mesh.boundary(name)
-        if not on_boundary.any():
-            return 0.0
-        mesh = space.mesh.as_skfem()
-        basis = skfem.FacetBasis(mesh, space.element, facets=np.unique(mesh.t2f[on_boundary]))
-        load = skfem.LinearForm(lambda v, w: sample(flux, np.asarray(w.x)) * v).assemble(basis)
-        cell, slot = space.homes
-        return load[basis.dofs.element_dofs[slot, cell]]
+    def state(self, u: PETSc.Vec) -> State:
+        return State(self.space.node_values(u))
 
-    def _arguments(self, batch: Batch, node_values: NodeValues) -> tuple[Array, Array, Any]:
-        return *batch.state(node_values), batch.x if self._physics.reads_x else None
-
-    def operator(self, u: PETSc.Vec) -> Array:
-        """The owned entries of the residual before the load is taken off, until the next call."""
-        node_values = self._space.node_values(u)
+    def residual(self, state: State, out: Array) -> None:
+        """Into the owned entries."""
         try:
             with np.errstate(all="ignore"):
-                return self._space.sum_into_nodes(
-                    (b.nodes, b.integrate(*self._physics(*self._arguments(b, node_values))))
-                    for b in self._cells.batches
-                )
+                load = self._load() if self._load else 0.0
+                shares = itertools.chain.from_iterable(term.shares(state) for term in self._terms)
+                np.subtract(self.space.sum_into_nodes(shares), load, out=out)
         except Exception as error:
             self.failure = error
-            return np.full(self._space.owned, np.nan)
+            out.fill(np.nan)
 
-    def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
-        np.subtract(self.operator(u), self.load, out=out.array)
+    def cell_matrices(self, state: State) -> CellMatrices:
+        try:
+            with np.errstate(all="ignore"):
+                for term in self._terms:
+                    yield from term.matrices(state)
+        except Exception as error:
+            self.failure = error
+            if self.space.owned:
+                yield self.space.homes[0][:1], np.full((1, self.space.layout.size**2), np.nan)
 
-    def cell_matrices(self, u: PETSc.Vec) -> CellMatrices:
-        node_values = self._space.node_values(u)
-        for batch in self._cells.batches:
-            try:
-                with np.errstate(all="ignore"):
-                    arguments = self._arguments(batch, node_values)
-                    matrices = batch.integrate_slopes(
-                        self._physics.derivatives(*arguments, batch.axes)
-                    )
-            except Exception as error:
-                self.failure = error
-                matrices = np.full((len(batch.cells), len(batch.nodes) ** 2), np.nan)
-            yield batch.cells, matrices
-
-    def diagonal(self, u: PETSc.Vec) -> Array:
-        nodes = self._space.cell_nodes
-        return self._space.sum_into_nodes(
-            (nodes[:, cells].astype(PETSc.IntType), matrices[:, :: len(nodes) + 1].T)
-            for cells, matrices in self.cell_matrices(u)
+    def diagonal(self, state: State) -> Array:
+        space = self.space
+        return space.sum_into_nodes(
+            (space.nodes_of(cells), matrices[:, :: space.layout.size + 1].T)
+            for cells, matrices in self.cell_matrices(state)
         ).copy()
+
+    def check(self) -> None:
+        failure, self.failure = self.failure, None
+        raise_together(self.space.comm, failure)

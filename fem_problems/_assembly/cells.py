@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.linalg.blas import dgemm
 
-from .._mesh.part import MeshPart
 from .._pde import Array
 from .derivatives import Outputs
+from .exchange import NodeValues
+from .patches import Patch, Rule, combine, patches
 from .reference import Tables
-from .space import NodeValues, Space
+from .space import Space
 
 _POINTS_IN_A_BATCH = 9216
 _FEWEST_ALIKE = 64
@@ -28,29 +26,27 @@ class Batch:
     The last axis of each array runs over the cells.
     """
 
-    mesh: MeshPart
-    cells: Array
+    patch: Patch
     nodes: Array
     tables: Tables
-    volume: Any
 
-    def points(self, tables: Tables) -> Array:
-        return tables.corner_weights @ self.mesh.points[:, self.mesh.cells[:, self.cells]]
-
-    @functools.cached_property
-    def x(self) -> Array:
-        return self.points(self.tables)
+    @property
+    def cells(self) -> Array:
+        return self.patch.cells
 
     @property
     def axes(self) -> Array:
         """[k]: the change in ∇u for a unit change in the k-th tabulated derivative."""
-        return np.eye(self.mesh.dimension)[..., None]
+        return np.eye(self.patch.mesh.dimension)[..., None, None]
 
     def state(self, node_values: NodeValues) -> tuple[Array, Array]:
         """u and ∇u at the quadrature points."""
         fields = _product(self.tables.evaluate, node_values[self.nodes])
         fields = fields.reshape(*self.tables.basis.shape[:2], -1)
         return fields[0], fields[1:]
+
+    def value(self, node_values: NodeValues) -> Array:
+        return _product(self.tables.basis[0], node_values[self.nodes])
 
     def integrate(self, flux: Array | None, source: Array | None) -> Array:
         """Each cell's share of the residual, from the values at its quadrature points."""
@@ -84,26 +80,22 @@ class Batch:
         return source
 
 
-@dataclass
 class MixedBatch(Batch):
     """Cells of any shapes: `tables` are the reference cell's, and each point is mapped."""
 
-    #: [k, i] = ∂(reference coordinate k)/∂x_i
-    inverse: Array
-
     @property
     def axes(self) -> Array:
-        return self.inverse
+        return self.patch.inverse
 
     def state(self, node_values: NodeValues) -> tuple[Array, Array]:
         u, derivatives = super().state(node_values)
-        return u, _combine(self.inverse, derivatives)
+        return u, combine(self.patch.inverse, derivatives)
 
     def pull_back_flux(self, flux: Array) -> Array:
-        return _combine(self.inverse.swapaxes(0, 1) * self.volume, flux)
+        return combine(self.patch.inverse.swapaxes(0, 1) * self.patch.volume, flux)
 
     def pull_back_source(self, source: Array) -> Array:
-        return source * self.volume
+        return source * self.patch.volume
 
 
 def _product(table: Array, values: Array, total: Array | None = None) -> Array:
@@ -112,14 +104,6 @@ def _product(table: Array, values: Array, total: Array | None = None) -> Array:
         total = np.zeros((len(table), values.shape[1]))
     values = values.astype(float, casting="same_kind", copy=False)
     return dgemm(1.0, values.T, table.T, 1.0, total.T, overwrite_c=True).T
-
-
-def _combine(weights: Array, fields: Array) -> Array:
-    """Σ_k weights[k, i] fields[k], which takes einsum nearly twice as long."""
-    total = weights[0, :, None] * fields[0]
-    for weight, field in zip(weights[1:], fields[1:], strict=True):
-        total += weight[:, None] * field
-    return total
 
 
 def _group_translates(edges: Array) -> tuple[list[Array], Array]:
@@ -133,28 +117,23 @@ def _group_translates(edges: Array) -> tuple[list[Array], Array]:
     return groups, np.sort(order[np.repeat(~is_large, np.diff(bounds))])
 
 
-class Cells:
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.batches = list(self._make_batches()) if space.cell_nodes.size else []
+def quadrature_order(space: Space) -> int:
+    return 2 * space.layout.degree + 2 * (space.mesh.curved_nodes is not None)
 
-    def _make_batches(self) -> Iterator[Batch]:
-        mesh, cell_nodes = self.space.mesh, self.space.cell_nodes
-        reference = Tables.of(self.space.element, 2 * self.space.degree)
-        mapping = mesh.as_skfem().mapping()
-        inverses, volumes = mapping.invA, abs(mapping.detA)
-        groups, others = _group_translates(mapping.A.reshape(-1, len(volumes)))
-        tabulated = [(g, reference.mapped(inverses[..., g[0]], volumes[g[0]])) for g in groups]
-        width = _POINTS_IN_A_BATCH // len(reference.weights)
-        pieces = [
-            (group[first : first + width], tables)
-            for group, tables in [*tabulated, (others, reference)]
-            for first in range(0, len(group), width)
-        ]
-        for cells, tables in sorted(pieces, key=lambda piece: piece[0][0]):
-            common = mesh, cells, np.ascontiguousarray(cell_nodes[:, cells], PETSc.IntType), tables
-            if tables is reference:
-                inverse = np.ascontiguousarray(inverses[..., cells])
-                yield MixedBatch(*common, volumes[cells], inverse)
-            else:
-                yield Batch(*common, volumes[cells[0]])
+
+def batches_of(space: Space) -> list[Batch]:
+    return sorted(_batches(space), key=lambda b: b.cells[0]) if space.cell_nodes.size else []
+
+
+def _batches(space: Space) -> Iterator[Batch]:
+    mesh, rule = space.mesh, Rule(space.mesh.shape, quadrature_order(space))
+    reference = Tables(rule.table(space.layout.element), rule.weights)
+    places = mesh.places(slice(None))
+    groups, others = _group_translates((places[:, 1:] - places[:, :1]).reshape(-1, places.shape[2]))
+    for group in groups:
+        first = Patch(mesh, rule, group[:1])
+        tables = reference.mapped(first.inverse[..., 0], first.volume[:, 0])
+        for patch in patches(mesh, rule, group, _POINTS_IN_A_BATCH):
+            yield Batch(patch, space.nodes_of(patch.cells), tables)
+    for patch in patches(mesh, rule, others, _POINTS_IN_A_BATCH):
+        yield MixedBatch(patch, space.nodes_of(patch.cells), reference)

@@ -5,24 +5,28 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
+from .._mesh.shapes import snapped, values_at
 from .._pde import Array
-from .reference import values_at
 from .space import Space
 
 # In pieces, or the temporaries would be the peak of a Jacobian-free run's memory.
 _ROWS_AT_ONCE = 20_000
 
 
-def projection(coarse: Space, fine: Space) -> Array:
-    """Takes a cell's matrix K, as a row, to WᵀKW, where W interpolates on the cell."""
-    weights = values_at(coarse.element, fine.element.doflocs.T)
-    return np.kron(weights, weights)
+def cell_interpolation(coarse: Space, fine: Space) -> Array:
+    """(fine slots, coarse slots)"""
+    weights = np.zeros((fine.layout.size, coarse.layout.size))
+    for low, high in zip(coarse.layout.components, fine.layout.components, strict=True):
+        weights[np.ix_(high.slots, low.slots)] = high.from_values @ values_at(
+            low.element, high.nodes
+        )
+    return snapped(weights)
 
 
 def interpolation(coarse: Space, fine: Space) -> PETSc.Mat:
-    weights = values_at(coarse.element, fine.element.doflocs.T)
+    weights = cell_interpolation(coarse, fine)
     sizes = (fine.owned, fine.size), (coarse.owned, coarse.size)
-    at_the_edge = coarse.cell_nodes.max(axis=0)[fine.homes[0]] >= coarse.owned
+    at_the_edge = coarse.cell_nodes.max(axis=0, initial=0)[fine.homes[0]] >= coarse.owned
     entries = np.count_nonzero(weights, axis=1).astype(PETSc.IntType)[fine.homes[1]]
     counts = (
         np.minimum(entries, coarse.owned),

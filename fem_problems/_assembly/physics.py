@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
-import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._pde import PDE, Array, Pointwise
+from .._pde import PDE, Array
 from .derivatives import Outputs, slopes, step_for
+from .functions import Function
 
-
-def _takes_x(function: Pointwise | None) -> bool:
-    if function is None:
-        return False
-    parameters = inspect.signature(function).parameters
-    required = [p for p in parameters.values() if p.default is p.empty]
-    return len(required) != 2 or "x" in parameters
+#: The parameters at the points, and a function that gives x there.
+Setting = tuple[Mapping[str, Any], Callable[[], Array]]
 
 
 class Physics:
     """Gives (flux, source). None stands for zero."""
 
     def __init__(self, pde: PDE, dimension: int) -> None:
-        self._pde, self._dimension = pde, dimension
-        self._flux_takes_x, self._source_takes_x = _takes_x(pde.flux), _takes_x(pde.source)
-        self.reads_x = self._flux_takes_x or self._source_takes_x
+        self._flux, self._dimension = Function(pde.flux, 2), dimension
+        self._source = None if pde.source is None else Function(pde.source, 2)
 
-    def __call__(self, u: Array, grad: Array, x: Array) -> tuple[Array, Array | None]:
-        flux = self._pde.flux(u, grad, *[x] * self._flux_takes_x)
+    def __call__(self, u: Array, grad: Array, setting: Setting) -> tuple[Array, Array | None]:
+        flux = self._flux((u, grad), *setting)
         if getattr(flux, "shape", None) != grad.shape:
             flux = self._as_vector(flux, u)
-        if self._pde.source is None:
+        if self._source is None:
             return flux, None
-        source = self._pde.source(u, grad, *[x] * self._source_takes_x)
+        source = self._source((u, grad), *setting)
         if getattr(source, "shape", None) != u.shape:
             source = self._as_scalar(source, u)
         return flux, source
@@ -52,14 +47,13 @@ class Physics:
             )
         return np.array(np.broadcast_arrays(u, *flux)[1:])
 
-    def derivatives(self, u: Array, grad: Array, x: Array, axes: Array) -> list[Outputs]:
-        """(flux, source) differentiated by u, then by ∇u along each axis (dimension, cells)."""
-        axes = axes[:, :, None, :]
+    def derivatives(self, u: Array, grad: Array, setting: Setting, axes: Array) -> list[Outputs]:
+        """(flux, source) differentiated by u, then by ∇u along each axis."""
         grad_step = step_for(np.sqrt(np.square(grad).sum(axis=0)))
         steps = [grad_step / np.sqrt(np.square(axis).sum(axis=0)) for axis in axes]
 
         def moved(amounts: list[Any]) -> Outputs:
             along = [a * axis for a, axis in zip(amounts[1:], axes, strict=True) if np.any(a)]
-            return self(u + amounts[0] if np.any(amounts[0]) else u, sum(along, grad), x)
+            return self(u + amounts[0] if np.any(amounts[0]) else u, sum(along, grad), setting)
 
         return slopes(moved, [step_for(abs(u)), *steps])

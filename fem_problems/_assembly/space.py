@@ -2,137 +2,165 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import functools
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 from skfem.assembly import Dofs
 
 from .._collective import together
 from .._mesh.part import MeshPart
-from .._pde import Array, sample
-from .conditions import Conditions
-from .reference import barycentric, lagrange_element
+from .._pde import Array
+from .conditions import Conditions, fixed_values
+from .exchange import NodeValues, Owners
+from .functions import value_of
+from .layout import Layout
 
 _FIXED = -1
 
 
-class NodeValues:
-    """A value for each local node. PETSc's indexed sums are twice as fast as NumPy's."""
-
-    def __init__(self, values: Array) -> None:
-        self.array = values.astype(PETSc.ScalarType)
-        self._vector = PETSc.Vec().createWithArray(self.array, comm=PETSc.COMM_SELF)
-
-    def __getitem__(self, nodes: Array) -> Array:
-        return self._vector.getValues(nodes.ravel()).real.reshape(nodes.shape)
-
-    def add(self, nodes: Array, amounts: Array) -> None:
-        self._vector.setValues(nodes.ravel(), amounts.ravel(), addv=True)
-
-    def destroy(self) -> None:
-        self._vector.destroy()
-
-
 class Space:
-    """Continuous piecewise polynomials, without the nodes that Dirichlet values fix.
+    """The functions of an element, without the nodes that Dirichlet values fix.
 
-    A node belongs to the owner of the lowest vertex of its edge or cell. Local nodes are
+    A node belongs to the owner of the lowest vertex of its edge, facet or cell. Local nodes are
     ordered: owned unknowns, ghost unknowns, fixed nodes.
     """
 
-    def __init__(self, mesh: MeshPart, degree: int, dirichlet: Conditions) -> None:
-        self.mesh, self.comm, self.degree, self.dirichlet = mesh, mesh.comm, degree, dirichlet
-        self.element = lagrange_element(mesh.dimension, degree)
-        #: (nodes of a cell, corners)
-        self.node_weights = barycentric(self.element.doflocs.T)
-        nodes = self._nodes_in_order_of_use()
-        first_use = np.unique(nodes.T, return_index=True)[1]
-        cell, slot = np.divmod(first_use, len(nodes))
-        lowest_corner = (self.node_weights > 0).argmax(axis=1)
-        owners = mesh.vertex_owners[mesh.cells[lowest_corner[slot], cell]]
+    def __init__(
+        self, mesh: MeshPart, layout: Layout, dirichlet: Conditions, known: Mapping[str, Any]
+    ) -> None:
+        self.mesh, self.comm, self.layout = mesh, mesh.comm, layout
+        self.dirichlet, self._known = dirichlet, known
+        counts = np.zeros((len(dirichlet), 2), int)
         with together(self.comm):
-            fixed, values = self._dirichlet_values(nodes, len(owners), dirichlet)
-
-        owned = (owners == self.comm.rank) & ~fixed
+            _check_continuity(mesh, layout)
+            nodes, (cell, slot) = _nodes_in_order_of_use(mesh, layout)
+            is_fixed = np.zeros(len(cell), bool)
+            for condition, count in zip(dirichlet, counts, strict=True):
+                is_fixed[fixed := fixed_values(mesh, layout, nodes, condition, known)[0]] = True
+                count[:] = len(fixed), condition.name == "boundary" and not condition.mask.any()
+        self._warn_of_idle_conditions(self.comm.allreduce(counts))
+        lowest = np.array([mesh.cells[corners].min(axis=0) for corners in layout.support])
+        owners = mesh.vertex_owners[lowest[slot, cell]]
+        owned = (owners == self.comm.rank) & ~is_fixed
         self.owned = int(owned.sum())
         self.size = self.comm.allreduce(self.owned)
         numbers = np.full(len(owners), _FIXED, PETSc.IntType)
         numbers[owned] = (self.comm.exscan(self.owned) or 0) + np.arange(self.owned)
-        self._ask_owners(nodes, owners, cell, slot, numbers, values)
+        self._owners = Owners(mesh, nodes, owners, (cell, slot))
+        self._owners.complete(numbers)
 
-        order = np.argsort(np.where(owned, 0, np.where(numbers == _FIXED, 2, 1)), kind="stable")
-        #: (nodes of a cell, cells): indices into the arrays below.
-        self.cell_nodes = np.ascontiguousarray(np.argsort(order).astype(np.int32)[nodes.T]).T
+        order = np.argsort(
+            np.where(owned, 0, np.where(numbers == _FIXED, 2, 1)).astype(np.int8), kind="stable"
+        )
+        place = np.empty(len(order), np.int32)
+        place[order] = np.arange(len(order))
+        self._owners.renumber(place)
+        #: (slots, cells): indices into the arrays below.
+        self.cell_nodes = np.ascontiguousarray(place[nodes.T]).T
         #: Global number of each local node, negative where it is fixed.
         self.numbers = numbers[order]
-        #: A cell and a place in it, for each owned unknown.
+        self.free = np.count_nonzero(numbers != _FIXED)
+        #: A cell and a slot in it, for each owned unknown.
         self.homes = tuple(index[order[: self.owned]].astype(np.int32) for index in (cell, slot))
-        self._values, self._sums = NodeValues(values[order]), NodeValues(np.zeros_like(values))
-        self._set_up_exchange()
+        self.block_size = self._block_size()
+        self._values, self._sums = self.new_node_values(), self.new_node_values()
+        self._scatter = self._ghost_scatter()
+        self.refresh_fixed_values()
 
-    def _nodes_in_order_of_use(self) -> Array:
-        """scikit-fem's nodes, renumbered so that neighbours are close in memory."""
-        if not self.mesh.cells.size:
-            return np.empty((len(self.node_weights), 0), int)
-        nodes = Dofs(self.mesh.as_skfem(), self.element).element_dofs
-        first_use = np.unique(nodes.T, return_index=True)[1]
-        return np.argsort(np.argsort(first_use))[nodes]
+    def _warn_of_idle_conditions(self, counts: Array) -> None:
+        for condition, (fixed, gave_way) in zip(self.dirichlet, counts, strict=True):
+            if not fixed and gave_way < self.comm.size and condition.value is not None:
+                message = f"the Dirichlet condition on {condition.name!r} fixes no unknown"
+                warnings.warn(message, stacklevel=5)
 
-    def _dirichlet_values(
-        self, nodes: Array, count: int, dirichlet: Conditions
-    ) -> tuple[Array, Array]:
-        fixed, values = np.zeros(count, bool), np.zeros(count)
-        for facets, given in dirichlet:
-            for corners, cells in zip(self.element.refdom.facets, facets, strict=True):
-                on_facet = np.isclose(self.node_weights[:, corners].sum(axis=1), 1)
-                chosen = nodes[:, cells][on_facet]
-                if chosen.size:
-                    x = self.node_weights[on_facet] @ self.mesh.points[:, self.mesh.cells[:, cells]]
-                    fixed[chosen], values[chosen] = True, sample(given, x)
-        return fixed, values
+    def _block_size(self) -> int:
+        components = self.layout.components
+        are_alike = len({type(component.element) for component in components}) == 1
+        count = len(components) if are_alike else 1
+        return count if count > 1 and self.has_whole_nodes(slice(None), count) else 1
 
-    def _ask_owners(
-        self, nodes: Array, owners: Array, cell: Array, slot: Array, numbers: Array, values: Array
-    ) -> None:
-        """Fill in the numbers and values of other ranks' nodes, each named by a shared cell."""
-        foreign = np.flatnonzero(owners != self.comm.rank)
-        asked = {rank: foreign[owners[foreign] == rank] for rank in np.unique(owners[foreign])}
-        questions = {
-            rank: (self.mesh.cell_ids[cell[which]], slot[which]) for rank, which in asked.items()
-        }
-        answers = {}
-        for rank, (cell_ids, slots) in _exchange(self.comm, questions).items():
-            mine = nodes[slots, np.searchsorted(self.mesh.cell_ids, cell_ids)]
-            answers[rank] = numbers[mine], values[mine]
-        for rank, answer in _exchange(self.comm, answers).items():
-            numbers[asked[rank]], values[asked[rank]] = answer
+    def has_whole_nodes(self, unknowns: Any, count: int) -> bool:
+        """Whether these come in runs of this many components, each run at one place."""
+        cell, slot = (index[unknowns] for index in self.homes)
+        is_whole = not len(slot) % count and all(
+            (np.diff(numbers.reshape(-1, count)) == step).all()
+            for numbers, step in ((self.component_of[unknowns], 1), (slot, 1), (cell, 0))
+        )
+        return not self.comm.allreduce(int(not is_whole))
 
-    def _set_up_exchange(self) -> None:
-        ghosts = slice(self.owned, np.count_nonzero(self.numbers != _FIXED))
-        self._ghosts = PETSc.Vec().createWithArray(self._values.array[ghosts], comm=PETSc.COMM_SELF)
-        wanted = PETSc.IS().createGeneral(self.numbers[ghosts], comm=PETSc.COMM_SELF)
-        template = self.vector()
-        self._scatter = PETSc.Scatter().create(template, wanted, self._ghosts, None)
+    def _ghost_scatter(self) -> PETSc.Scatter:
+        ghosts = self.numbers[self.owned : self.free]
+        wanted, template = PETSc.IS().createGeneral(ghosts, comm=PETSc.COMM_SELF), self.vector()
+        scatter = PETSc.Scatter().create(template, wanted, self._values.ghosts, None)
         template.destroy()
         wanted.destroy()
+        return scatter
 
     def of_degree(self, degree: int) -> Space:
-        return Space(self.mesh, degree, self.dirichlet)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they have been given
+            return Space(self.mesh, self.layout.lowered(degree), self.dirichlet, self._known)
+
+    def values_when(self, known: Mapping[str, Any]) -> Array:
+        """At the fixed nodes, for these parameters."""
+        values = np.zeros(len(self.numbers))
+        with together(self.comm):
+            for condition in self.dirichlet:
+                nodes, given = fixed_values(
+                    self.mesh, self.layout, self.cell_nodes, condition, known
+                )
+                values[nodes] = given
+        self._owners.complete(values)
+        return values[self.free :].copy()
+
+    def refresh_fixed_values(self) -> None:
+        self._values.array[self.free :] = self.values_when(self._known)
+
+    def new_node_values(self) -> NodeValues:
+        return NodeValues(len(self.numbers), slice(self.owned, self.free))
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().create(self.comm)
-        vector.setSizes((self.owned, self.size))
+        vector.setSizes((self.owned, self.size), self.block_size)
         vector.setUp()
         return vector
 
-    def node_values(self, u: PETSc.Vec) -> NodeValues:
+    def from_cells(self, coefficients: Array) -> PETSc.Vec:
+        """A new vector, from (slots, cells)."""
+        vector = self.vector()
+        vector.array[:] = coefficients[self.homes[1], self.homes[0]]
+        return vector
+
+    def interpolate(self, given: Any) -> PETSc.Vec:
+        """A new vector, from what is written as a Dirichlet value is. None stands for 0."""
+        coefficients = np.zeros(self.cell_nodes.shape)
+        with together(self.comm):
+            for component in self.layout.components if coefficients.size else ():
+                x = self.mesh.positions(component.nodes, slice(None))
+                if (values := value_of(given, component, x, self._known)) is not None:
+                    coefficients[component.slots] = component.from_values @ values
+        return self.from_cells(coefficients)
+
+    def nodes_of(self, cells: Any) -> Array:
+        return np.ascontiguousarray(self.cell_nodes[:, cells], PETSc.IntType)
+
+    def node_values(self, u: PETSc.Vec, out: NodeValues | None = None) -> NodeValues:
         """u at every local node, until the next call."""
-        self._scatter.begin(u, self._ghosts)
-        self._values.array[: self.owned] = u.array_r
-        self._scatter.end(u, self._ghosts)
-        return self._values
+        values = out or self._values
+        self._scatter.begin(u, values.ghosts)
+        values.array[: self.owned] = u.array_r
+        self._scatter.end(u, values.ghosts)
+        return values
+
+    def cell_values(self, u: PETSc.Vec) -> Array:
+        """(slots, cells), with the Dirichlet values."""
+        if not isinstance(u, PETSc.Vec) or u.getSize() != self.size:
+            raise ValueError(f"u must be a PETSc vector of this problem's {self.size} unknowns")
+        return self.node_values(u).array.real[self.cell_nodes]
 
     def sum_into_nodes(self, shares: Iterable[tuple[Array, Array]]) -> Array:
         """The total of these (nodes, amounts) at each owned unknown, until the next call."""
@@ -141,15 +169,47 @@ class Space:
             self._sums.add(nodes, amounts)
         return self._sums.array[: self.owned].real
 
-    @property
-    def ghost_count(self) -> int:
-        return self._ghosts.getSize()
+    @functools.cached_property
+    def component_of(self) -> Array:
+        """For each owned unknown."""
+        of_slot = np.empty(self.layout.size, np.int16)
+        for index, component in enumerate(self.layout.components):
+            of_slot[component.slots] = index
+        return of_slot[self.homes[1]]
 
     def destroy(self) -> None:
-        for thing in (self._scatter, self._ghosts, self._values, self._sums):
+        for thing in (self._scatter, self._values, self._sums):
             thing.destroy()
 
 
-def _exchange(comm: MPI.Comm, outgoing: dict[int, tuple[Array, Array]]) -> dict[int, tuple]:
-    incoming = comm.alltoall([outgoing.get(rank) for rank in range(comm.size)])
-    return {rank: message for rank, message in enumerate(incoming) if message is not None}
+def _nodes_in_order_of_use(mesh: MeshPart, layout: Layout) -> tuple[Array, tuple[Array, Array]]:
+    """scikit-fem's nodes, renumbered so that neighbours are close in memory, and their homes."""
+    if not mesh.cells.size:
+        return np.empty((layout.size, 0), int), (np.empty(0, int), np.empty(0, int))
+    nodes = Dofs(mesh.as_skfem(), layout.element).element_dofs
+    first_use = np.full(nodes.max() + 1, nodes.size)
+    # Of repeated indices the last one holds.
+    first_use[nodes.T.ravel()[::-1]] = np.arange(nodes.size)[::-1]
+    order = np.argsort(first_use)
+    number = np.empty(len(order), np.int32)
+    number[order] = np.arange(len(order))
+    return number[nodes], np.divmod(first_use[order], layout.size)
+
+
+def _check_continuity(mesh: MeshPart, layout: Layout) -> None:
+    """With several unknowns on an edge, the cells on its two sides must run along it one way."""
+    on_edges = layout.support.sum(axis=1) == 2
+    most = max(on_edges[component.slots].sum() for component in layout.components)
+    if mesh.dimension != 2 or most <= len(mesh.shape.facets):
+        return
+    ends = [
+        sorted(e, key=lambda k: tuple(mesh.shape.reference.p[::-1, k])) for e in mesh.shape.facets
+    ]
+    starts, stops = mesh.cells[np.transpose(ends)].reshape(2, -1).astype(np.int64)
+    if (starts < stops).all():
+        return
+    if np.isin(starts * mesh.points.shape[1] + stops, stops * mesh.points.shape[1] + starts).any():
+        raise ValueError(
+            f"{layout.name} is not continuous on this mesh, where neighbours run along an edge in "
+            "opposite directions: use degree 2, or triangles whose corners ascend"
+        )

@@ -1,14 +1,24 @@
-"""One rank's part of a mesh, and the unit square built part by part."""
+"""One rank's part of a mesh."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import skfem
 from mpi4py import MPI
 
 from .._pde import Array
+from .shapes import Shape, shape_with, values_at
+
+#: What a mesh's own group "boundary" is called, since that name means the whole boundary.
+OWN_BOUNDARY = "boundary (file)"
+RENAMED_BOUNDARY = (
+    'its group "boundary" is not the whole boundary, which that name always means; '
+    f'the group is called "{OWN_BOUNDARY}"'
+)
 
 
 @dataclass(frozen=True)
@@ -16,62 +26,111 @@ class MeshPart:
     """The cells that touch this rank's vertices.
 
     So the rank can complete its own rows of the residual and Jacobian without sending any.
-    Vertices keep their global order and each cell lists them ascending, which gives a shared
+    Vertices keep their global order, and each cell the order of its corners, which gives a shared
     cell the same local numbering on every rank.
     """
 
     comm: MPI.Comm
     points: Array  # (dimension, vertices)
     vertex_owners: Array
-    cells: Array  # (dimension + 1, cells)
-    cell_ids: Array  # global, ascending
+    cells: Array  # (corners, cells)
+    cell_ids: Array  # each cell's number in the whole mesh
     #: By name: whether each facet of each cell lies on that boundary, laid out like `t2f`.
     boundaries: dict[str, Array]
+    #: By name: whether each cell is in it.
+    subdomains: dict[str, Array] = field(default_factory=dict)
+    #: Of a boundary with facets between two cells: the side that is not integrated over.
+    far_sides: dict[str, Array] = field(default_factory=dict)
+    #: (dimension, nodes of degree 2, cells), if any cell of the whole mesh is curved.
+    curved_nodes: Array | None = None
+    #: On rank 0, gives the whole mesh.
+    whole: Callable[[], skfem.Mesh] | None = None
 
     @property
     def dimension(self) -> int:
         return len(self.points)
 
     @property
+    def shape(self) -> Shape:
+        return shape_with(self.dimension, len(self.cells))
+
+    @property
+    def is_affine(self) -> bool:
+        return self.shape.is_simplex and self.curved_nodes is None
+
+    @property
+    def geometry(self) -> skfem.Element:
+        return self.shape.element(1 if self.curved_nodes is None else 2)
+
+    @property
     def counted_cells(self) -> Array:
         """A mask that picks each cell on exactly one rank."""
         return self.vertex_owners[self.cells[0]] == self.comm.rank
 
+    def places(self, cells: Any) -> Array:
+        """(dimension, nodes of the geometry, cells)"""
+        if self.curved_nodes is None:
+            return self.points[:, self.cells[:, cells]]
+        return self.curved_nodes[:, :, cells]
+
+    def positions(self, points: Array, cells: Any) -> Array:
+        """(dimension, points, cells), from points of the reference cell."""
+        return values_at(self.geometry, points) @ self.places(cells)
+
     def boundary(self, name: str) -> Array:
-        if name not in self.boundaries:
-            known = ", ".join(self.boundaries)
-            raise ValueError(f"the mesh has no boundary {name!r}; it has {known}")
-        return self.boundaries[name]
+        return _named(self.boundaries, name, "boundary")
+
+    def subdomain(self, name: str) -> Array:
+        return _named(self.subdomains, name, "subdomain")
 
     def as_skfem(self) -> skfem.Mesh:
-        kind = skfem.MeshTri if self.dimension == 2 else skfem.MeshTet
-        return kind(np.ascontiguousarray(self.points), np.ascontiguousarray(self.cells))
+        """With straight cells, and no names."""
+        arrays = np.ascontiguousarray(self.points), np.ascontiguousarray(self.cells)
+        return self.shape.straight(*arrays, sort_t=False)
+
+    def as_named_skfem(self) -> skfem.Mesh:
+        mesh = self.as_skfem()
+        boundaries = {name: np.unique(mesh.t2f[mask]) for name, mask in self.boundaries.items()}
+        subdomains = {name: np.flatnonzero(mask) for name, mask in self.subdomains.items()}
+        if self.curved_nodes is not None:
+            mesh = self.shape.curved.from_mesh(mesh)
+            mesh.doflocs[:, mesh.dofs.element_dofs] = self.curved_nodes
+        elif self.shape.name == "triangle":  # as it is, and as refinement needs to keep it
+            mesh = replace(mesh, sort_t=True)
+        return mesh.with_boundaries(boundaries).with_subdomains(subdomains)
+
+    def selected(self, cells: Array) -> MeshPart:
+        """These cells, in this order."""
+        vertices, corners = np.unique(self.cells[:, cells], return_inverse=True)
+
+        def picked(masks: dict[str, Array]) -> dict[str, Array]:
+            return {name: mask[..., cells] for name, mask in masks.items()}
+
+        return MeshPart(
+            self.comm,
+            self.points[:, vertices],
+            self.vertex_owners[vertices],
+            corners.reshape(len(self.cells), -1),
+            self.cell_ids[cells],
+            picked(self.boundaries),
+            picked(self.subdomains),
+            picked(self.far_sides),
+            None if self.curved_nodes is None else self.curved_nodes[..., cells],
+        )
 
 
-def unit_square(n: int, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshPart:
-    """n × n squares cut in two, with the boundaries left, right, bottom, top and boundary."""
-    if n < 1:
-        raise ValueError(f"the number of cells a side must be at least 1, not {n}")
-    blocks = MPI.Compute_dims(comm.size, 2)
-    squares, owners = [], []
-    for count, block in zip(blocks, np.unravel_index(comm.rank, blocks), strict=True):
-        starts = (n + 1) * np.arange(count + 1) // count
-        low, high = starts[block : block + 2]
-        along = np.arange(max(low - 1, 0), min(high, n) if low < high else 0)
-        squares.append(along)
-        owners.append(np.searchsorted(starts, np.arange(n + 1), side="right") - 1)
+def undivided(points: Array, cells: Array, *named: dict[str, Array], nodes: Any) -> MeshPart:
+    """A whole mesh on one rank, with its boundaries, subdomains and far sides."""
+    owners, ids = np.zeros(points.shape[1], np.int32), np.arange(cells.shape[1])
+    boundaries, subdomains, far_sides = named
+    return MeshPart(
+        MPI.COMM_SELF, points, owners, cells, ids, boundaries, subdomains, far_sides, nodes
+    )
 
-    row, column = (index.ravel() for index in np.meshgrid(*squares, indexing="ij"))
-    halves = np.array([[0, 0], [1, n + 1], [n + 2, n + 2]])
-    corners = ((row * (n + 1) + column)[:, None] + halves[:, None, :]).reshape(3, -1)
-    cell_ids = (2 * (row * n + column)[:, None] + [0, 1]).ravel()
-    vertices, cells = np.unique(corners, return_inverse=True)
-    cells = cells.reshape(corners.shape)
-    row, column = np.divmod(vertices, n + 1)
 
-    sides = {"left": column == 0, "right": column == n, "bottom": row == 0, "top": row == n}
-    facets = cells[np.array(skfem.MeshTri.elem.refdom.facets)]
-    boundaries = {name: on_side[facets].all(axis=1) for name, on_side in sides.items()}
-    boundaries["boundary"] = np.any(list(boundaries.values()), axis=0)
-    vertex_owners = owners[0][row] * blocks[1] + owners[1][column]
-    return MeshPart(comm, np.array([column, row]) / n, vertex_owners, cells, cell_ids, boundaries)
+def _named(masks: Mapping[str, Array], name: str, noun: str) -> Array:
+    if name not in masks:
+        raise ValueError(
+            f"the mesh has no {noun} {name!r}; it has {', '.join(map(str, masks)) or 'none'}"
+        )
+    return masks[name]

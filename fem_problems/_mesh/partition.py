@@ -1,34 +1,34 @@
-"""A mesh from a file, partitioned by METIS and dealt out from rank 0."""
+"""A whole mesh, partitioned by METIS and dealt out from rank 0."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
+import skfem
 from mpi4py import MPI
 
-from .._assembly.reference import lagrange_element
 from .._collective import together
 from .._extras import require
 from .._pde import Array
-from .file import WholeMesh, read_whole_mesh
 from .part import MeshPart
 
 
-def _vertex_graph(mesh: WholeMesh) -> Any:
-    count, corners = mesh.cells.shape
+def _vertex_graph(mesh: MeshPart) -> Any:
+    corners, count = mesh.cells.shape
     incidence = scipy.sparse.csr_matrix(
-        (np.ones(mesh.cells.size, bool), mesh.cells.ravel(), corners * np.arange(count + 1))
+        (np.ones(mesh.cells.size, bool), mesh.cells.T.ravel(), corners * np.arange(count + 1)),
+        shape=(count, mesh.points.shape[1]),
     )
-    graph = (incidence.T @ incidence).tocsr()
-    graph.setdiag(False)
-    graph.eliminate_zeros()
-    return graph
+    graph = (incidence.T @ incidence).tocoo()
+    apart = graph.row != graph.col
+    return scipy.sparse.csr_matrix(
+        (graph.data[apart], (graph.row[apart], graph.col[apart])), graph.shape
+    )
 
 
 def _owners(graph: Any, ranks: int) -> Array:
@@ -40,52 +40,21 @@ def _owners(graph: Any, ranks: int) -> Array:
     return np.array(pymetis.part_graph(ranks, adjacency)[1])
 
 
-def _facet_mask(cells: Array, named: Array, vertices: int) -> Array:
-    """Which facets of each cell are among the named ones. Both list their vertices ascending."""
-    facets = cells[:, lagrange_element(cells.shape[1] - 1, 1).refdom.facets]
-    is_named_vertex = np.zeros(vertices, bool)
-    is_named_vertex[named] = True
-    mask = np.asarray(is_named_vertex[facets].all(axis=2))
-    wanted = set(map(tuple, named.tolist()))
-    mask[mask.copy()] = [tuple(sorted(facet)) in wanted for facet in facets[mask].tolist()]
-    return mask.T
-
-
-def _parts(mesh: WholeMesh, ranks: int) -> Iterator[tuple[Any, ...]]:
+def _parts(mesh: MeshPart, ranks: int) -> list[MeshPart]:
     graph = _vertex_graph(mesh)
     # Neighbours close in memory make the assembler's gathers fast, and ILU good.
-    order = scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
-    points, owners, number = mesh.points[order], _owners(graph, ranks)[order], np.argsort(order)
-    cells = np.sort(number[mesh.cells])
-    cells = cells[np.lexsort(cells.T[::-1])]
-    masks = {
-        name: _facet_mask(cells, np.sort(number[facets]), len(points))
-        for name, facets in mesh.boundaries.items()
-    }
-    for rank in range(ranks):
-        ids = np.flatnonzero((owners[cells] == rank).any(axis=1))
-        vertices, local = np.unique(cells[ids], return_inverse=True)
-        boundaries = {name: mask[:, ids] for name, mask in masks.items()}
-        yield (
-            points[vertices].T,
-            owners[vertices],
-            local.reshape(cells[ids].shape).T,
-            ids,
-            boundaries,
-        )
+    number = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
+    order = np.lexsort(np.sort(number[mesh.cells], axis=0)[::-1])
+    mesh = replace(mesh, comm=None, vertex_owners=_owners(graph, ranks))
+    owners = mesh.vertex_owners[mesh.cells[:, order]]
+    return [mesh.selected(order[(owners == rank).any(axis=0)]) for rank in range(ranks)]
 
 
-def read_mesh(
-    path: str | os.PathLike[str], refine: int = 0, comm: MPI.Comm = MPI.COMM_WORLD
-) -> MeshPart:
-    """Triangles or tetrahedra from a file, each split `refine` times.
-
-    Boundaries have the file's names, or else its physical tags as text. "boundary" is the whole.
-    """
-    if refine < 0:
-        raise ValueError(f"refine must be 0 or more, not {refine}")
-    parts = None
+def deal(make: Callable[[], tuple[MeshPart, Callable[[], skfem.Mesh]]], comm: MPI.Comm) -> MeshPart:
+    """Rank 0 makes the mesh, and a function that gives it as scikit-fem's."""
+    parts = whole = None
     with together(comm):
         if comm.rank == 0:
-            parts = list(_parts(read_whole_mesh(Path(path), refine), comm.size))
-    return MeshPart(comm, *comm.scatter(parts))
+            mesh, whole = make()
+            parts = _parts(mesh, comm.size)
+    return replace(comm.scatter(parts), comm=comm, whole=whole)

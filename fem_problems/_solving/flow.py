@@ -8,8 +8,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-# Asymmetry up to here is rounding, or the error of a difference.
-_SYMMETRIC = 1e-7
+# Asymmetry up to here may be the error of a difference, and is slight on the coarsest level too.
+_SYMMETRIC = 1e-5
 
 
 class Flow(IntEnum):

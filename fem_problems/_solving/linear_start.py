@@ -13,10 +13,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
-from .._assembly.cells import Cells
 from .._assembly.interpolation import interpolation
 from .._assembly.matrices import Target, fill, zero_matrix
-from .._assembly.space import Space
+from .._assembly.parameters import Parameters
 from .._pde import PDE
 from .flow import Flow
 from .multigrid import use_algebraic_multigrid
@@ -26,27 +25,29 @@ from .options import defaults
 class _Operator:
     def __init__(self, assembler: Assembler, zero: PETSc.Vec) -> None:
         self._assembler = assembler
-        self._offset = assembler.operator(zero).copy()  # from the Dirichlet values
+        self._offset = np.empty(assembler.space.owned)  # from the load and Dirichlet values
+        assembler.residual(assembler.state(zero), self._offset)
 
     def mult(self, _: PETSc.Mat, v: PETSc.Vec, out: PETSc.Vec) -> None:
-        np.subtract(self._assembler.operator(v), self._offset, out=out.array)
+        self._assembler.residual(self._assembler.state(v), out.array)
+        out.array[:] -= self._offset
 
 
 class _TwoLevels:
-    def __init__(self, pde: PDE, fine: Space, diagonal: np.ndarray, cleanup: ExitStack) -> None:
+    def __init__(self, pde: PDE, on_fine: Assembler, zero: PETSc.Vec, cleanup: ExitStack) -> None:
         def kept(thing: Any) -> Any:
             cleanup.callback(thing.destroy)
             return thing
 
-        self._diagonal = diagonal
+        self._diagonal, fine = on_fine.diagonal(on_fine.state(zero)), on_fine.space
         coarse = kept(fine.of_degree(1))
         self._has_coarse_level = coarse.size > 0
         if not self._has_coarse_level:
             return
-        assembler = Assembler(replace(pde, load=0.0, neumann={}), Cells(coarse))
+        assembler = Assembler(replace(pde, load=0.0, neumann={}), coarse, on_fine.parameters)
         self._restricted, self._correction = kept(coarse.vector()), kept(coarse.vector())
         matrix = kept(zero_matrix(coarse))
-        fill([Target(coarse, matrix)], assembler.cell_matrices(self._correction))
+        fill([Target(coarse, matrix)], assembler.cell_matrices(assembler.state(self._correction)))
         self._multigrid = kept(PETSc.PC().create(fine.comm))
         self._multigrid.setOptionsPrefix("start_")
         self._multigrid.setOperators(matrix)
@@ -64,10 +65,14 @@ class _TwoLevels:
             self._interpolation.multAdd(self._correction, out, out)
 
 
-def solve_linear(pde: PDE, cells: Cells) -> PETSc.Vec:
-    space, assembler = cells.space, Assembler(pde, cells)
+def solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
+    """On the problem's space, with its parameters unless the PDE has its own."""
+    space, parameters = problem.space, problem.parameters
+    if pde.parameters:
+        parameters = Parameters(space.mesh, space.layout, pde.parameters)
+    assembler = Assembler(pde, space, parameters, problem.batches)
     solution, rhs = space.vector(), space.vector()
-    assembler.residual(solution, rhs)
+    assembler.residual(assembler.state(solution), rhs.array)
     rhs.scale(-1)
     sizes = (space.owned, space.size)
     operator = _Operator(assembler, solution)
@@ -82,7 +87,7 @@ def solve_linear(pde: PDE, cells: Cells) -> PETSc.Vec:
         ksp.setType("cg")
         ksp.setTolerances(rtol=1e-11, max_it=2000)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_TwoLevels(pde, space, assembler.diagonal(solution), cleanup))
+        ksp.getPC().setPythonContext(_TwoLevels(pde, assembler, solution, cleanup))
         ksp.solve(rhs, solution)
         if ksp.getConvergedReason() < 0:
             raise ValueError(

@@ -2,40 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._assembly.interpolation import interpolation, projection
+from .._assembly.interpolation import cell_interpolation, interpolation
 from .._assembly.matrices import CellMatrices, Target, fill, zero_matrix
 from .._assembly.space import Space
 from .flow import Flow, flow_in
 from .options import defaults, is_set
 
-# By dimension: up to this many unknowns, ILU measures as fast. At degree 1 its steps are fewer,
-# and algebraic multigrid has to take the whole matrix.
-_MOST_FOR_ILU = {2: 10_000, 3: 40_000}
-_MOST_FOR_ILU_AT_DEGREE_1 = {2: 200_000, 3: 3_000_000}  # the last is extrapolated
 # A coarse problem this small is factored.
 _MOST_TO_FACTOR = 2_000
-# They name a PC, tune ILU, need M's transpose, or put another matrix in the place of ours.
-_OPTIONS_AGAINST = (
-    "pc_type|pc_factor_.*|pc_bjacobi_.*|sub_.*|ksp_.*_normal|ksp_diagonal_scale"
-    "|snes_(fd|fd_color|mf)"
-)
-
-
-def prefer_multigrid(pc: PETSc.PC, space: Space) -> bool:
-    """Make it the type of a PC that has none yet, if it pays and no option rules it out."""
-    limits = _MOST_FOR_ILU if space.degree > 1 else _MOST_FOR_ILU_AT_DEGREE_1
-    if space.size <= limits.get(space.mesh.dimension, np.inf) or is_set(pc, _OPTIONS_AGAINST):
-        return False
-    pc.setType("mg")
-    pc.setAttr("is_our_choice", not is_set(pc, "(pc_)?mg_.*"))
-    return True
 
 
 def use_ilu(pc: PETSc.PC) -> None:
@@ -46,8 +27,8 @@ def refill(
     pc: PETSc.PC,
     space: Space,
     operators: Sequence[PETSc.Mat],
-    cell_matrices: Callable[[], CellMatrices],
-    is_filled: bool = False,
+    cell_matrices: CellMatrices,
+    is_filled: bool,
 ) -> None:
     """Fill the second operator, and give a PC of type mg its levels' matrices in the same pass.
 
@@ -57,7 +38,7 @@ def refill(
     hierarchy = _Hierarchy.of(pc, space)
     targets = [Target(space, matrix)] * (not is_filled) + (hierarchy.coarse if hierarchy else [])
     if targets:
-        fill(targets, cell_matrices())
+        fill(targets, cell_matrices)
     if operator != matrix and not is_filled:
         operator.assemble()
     if hierarchy:
@@ -77,9 +58,11 @@ class _Hierarchy:
         self._is_asked = pc.getMGLevels() > 1 or is_set(pc, "pc_mg_levels")
         # There are no more levels than degrees.
         wanted = pc.getMGLevels() if self._is_asked else 2
-        degrees = np.unique(np.geomspace(space.degree, 1, wanted).round())[:-1]
+        degrees = np.unique(np.geomspace(space.layout.degree, 1, wanted).round())[:-1]
         lower = [space.of_degree(int(degree)) for degree in degrees]
-        self.coarse = [Target(s, zero_matrix(s), projection(s, space)) for s in lower if s.size]
+        self.coarse = [
+            Target(s, zero_matrix(s), cell_interpolation(s, space)) for s in lower if s.size
+        ]
         self._is_set_up = False
 
     @classmethod
@@ -96,8 +79,8 @@ class _Hierarchy:
         is_intact = pc.getMGLevels() and pc.getMGCoarseSolve().getAttr("is_set_up")
         if is_intact and flow <= self._flow:
             return
-        if flow == Flow.DOMINANT and pc.getAttr("is_our_choice"):
-            use_ilu(pc)
+        if flow == Flow.DOMINANT and (fallback := pc.getAttr("fallback")):
+            fallback(pc)
             return
         if self._is_set_up:  # only this makes PETSc forget its last set-up
             pc.setType("none")

@@ -42,10 +42,10 @@ def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> 
         snes.setTolerances(rtol or 0, atol or 0, stol=0)
 
 
-def failure(solver: Any) -> RuntimeError:
+def failure(solver: Any, where: str = "") -> RuntimeError:
     reason = solver.getConvergedReason()
     names = (name for name, code in vars(type(solver).ConvergedReason).items() if code == reason)
     return RuntimeError(
-        f"the solver did not converge (reason {reason}, {next(names, 'unknown')}); "
+        f"the solver did not converge{where} (reason {reason}, {next(names, 'unknown')}); "
         "-snes_view says more"
     )

@@ -44,7 +44,8 @@ def format_of(path: Path) -> str | None:
 
 
 def _read_bytes(file_format: str, data: bytes) -> Any:
-    with tempfile.NamedTemporaryFile() as copy:
+    # meshio takes a Medit file whose name ends in b for a binary one.
+    with tempfile.NamedTemporaryFile(suffix=".text") as copy:
         copy.write(data)
         copy.flush()
         return getattr(require("meshio"), file_format).read(copy.name)

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 import fem_problems
-from fem_problems._assembly.reference import lagrange_element
-from fem_problems._output import gather
-from fem_problems._solving import multigrid
+from fem_problems._output.samples import gather_samples
+from fem_problems._solving import preconditioners
 
 from ..._petsc import PETSc
 from ..._solvers import SOLVERS
@@ -31,7 +30,7 @@ def _vanishes_on_boundary(exact: Any, mesh: Any) -> bool:
     """Whether the unit square's solution also solves the problem on this mesh."""
     if exact is None:
         return False
-    facets = lagrange_element(mesh.dimension, 1).refdom.facets
+    facets = mesh.shape.facets
     corners = mesh.points[:, mesh.cells.T[:, facets][mesh.boundaries["boundary"].T]]
     samples = np.concatenate([corners, corners.mean(axis=2, keepdims=True)], axis=2)
     return WORLD.allreduce(int((abs(exact(samples)) > 1e-9).sum())) == 0
@@ -60,11 +59,14 @@ class PDECase(Case):
             mesh = fem_problems.unit_square(n)
         else:
             mesh = fem_problems.read_mesh(mesh_file)
-            degree = degree or (3 if mesh.dimension == 2 else 2)
+            if mesh.dimension == 1 and name in ("convection-diffusion", "burgers"):
+                raise ValueError(f"{mesh_file} has lines, and {name} needs two dimensions or three")
+            degree = degree or (3 if mesh.shape.name == "triangle" else 2)
             self.title = f"{name}, P{degree} on {mesh_file}"
             cells = WORLD.allreduce(int(mesh.counted_cells.sum()))
             cells <<= mesh.dimension * min(refine, 64)
-            self._require_memory(mesh.dimension, cells, degree)
+            simplices = cells * (1 if mesh.shape.is_simplex else math.factorial(mesh.dimension))
+            self._require_memory(mesh.dimension, simplices, degree)
             if refine:  # only now, since refining a mesh that is too large takes minutes
                 mesh = fem_problems.read_mesh(mesh_file, refine)
             pde = replace(pde, exact=pde.exact if _vanishes_on_boundary(pde.exact, mesh) else None)
@@ -73,15 +75,14 @@ class PDECase(Case):
     def choose_pc(self, solver: Any, method: str) -> None:
         if isinstance(solver, PETSc.KSP):
             if method not in _NOT_WITH_MULTIGRID:
-                multigrid.prefer_multigrid(solver.getPC(), self.problem._space)
+                preconditioners.choose(solver.getPC(), self.problem._assembler)
         elif method in SOLVERS or method.startswith("newton"):
-            multigrid.prefer_multigrid(solver.getKSP().getPC(), self.problem._space)
+            preconditioners.choose(solver.getKSP().getPC(), self.problem._assembler)
 
     def prepare_pc(self, ksp: PETSc.KSP) -> None:
-        cells = functools.partial(self.problem._assembler.cell_matrices, self._start)
-        multigrid.refill(
-            ksp.getPC(), self.problem._space, ksp.getOperators(), cells, is_filled=True
-        )
+        assembler, operators = self.problem._assembler, ksp.getOperators()
+        state = assembler.state(self._start)
+        preconditioners.refill(ksp.getPC(), assembler, state, operators, is_filled=True)
 
     def _require_memory(self, dimension: int, cells: int, degree: int) -> None:
         unknowns = cells * degree**dimension // math.factorial(dimension)
@@ -122,7 +123,11 @@ class PDECase(Case):
         return self.problem.error(x)
 
     def picture(self, x: PETSc.Vec) -> Any:
-        return gather(self.problem._space, x)
+        if (samples := gather_samples(self.problem._space, x, as_simplices=True)) is None:
+            return None
+        points, cells, values = samples
+        # A line's points come in order.
+        return values[:, 0] if points.shape[1] == 1 else (points, cells, values[:, 0])
 
     def write(self, path: Path, x: PETSc.Vec) -> None:
         (self.problem.write if path.suffix.lower() == ".vtu" else super().write)(path, x)

@@ -1,0 +1,70 @@
+"""What preconditioners need to know of a system: its fields, and a solid's rigid motions."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._pde import Array
+from .space import Space
+
+# A motion that keeps less than this of its length is among the earlier ones.
+_DEPENDENT = 1e-10
+
+
+def _is_in(space: Space, field: int) -> Array:
+    counts = np.cumsum([0, *map(len, space.layout.fields)])
+    return (counts[field] <= space.component_of) & (space.component_of < counts[field + 1])
+
+
+def rigid_motions(space: Space, field: int) -> PETSc.NullSpace | None:
+    """Of a field that has a component for each dimension."""
+    layout, dimension = space.layout, space.mesh.dimension
+    if dimension == 1 or layout.field_shape(layout.fields[field]) != (dimension,):
+        return None
+
+    def rotation(i: int, j: int) -> Any:
+        return lambda x: [x[j] if k == i else -x[i] if k == j else 0 for k in range(dimension)]
+
+    motions = [
+        *np.eye(dimension),
+        *itertools.starmap(rotation, itertools.combinations(range(dimension), 2)),
+    ]
+    inside = _is_in(space, field)
+    basis: list[PETSc.Vec] = []
+    for motion in motions:
+        fields = [motion if k == field else None for k in range(len(layout.fields))]
+        whole = space.interpolate(fields if layout.is_composite else motion)
+        mode = PETSc.Vec().createWithArray(whole.array_r[inside], comm=space.comm)
+        whole.destroy()
+        length = mode.norm()
+        for earlier in basis * 2:
+            mode.axpy(-mode.dot(earlier), earlier)
+        if mode.normalize() > _DEPENDENT * length:
+            basis.append(mode.copy())
+        mode.destroy()
+    modes = PETSc.NullSpace().create(vectors=basis, comm=space.comm) if basis else None
+    for mode in basis:
+        mode.destroy()
+    return modes
+
+
+def splits(space: Space) -> list[PETSc.IS]:
+    """The unknowns of each field, or of each component if there is one field."""
+    layout, numbers = space.layout, space.numbers[: space.owned]
+    if len(layout.fields) == 1:
+        masks = (space.component_of == index for index in range(len(layout.components)))
+        return [PETSc.IS().createGeneral(numbers[mask], comm=space.comm) for mask in masks]
+    found = []
+    for index, field in enumerate(layout.fields):
+        inside = _is_in(space, index)
+        found.append(unknowns := PETSc.IS().createGeneral(numbers[inside], comm=space.comm))
+        if len(field) > 1 and space.has_whole_nodes(inside, len(field)):
+            unknowns.setBlockSize(len(field))
+        if modes := rigid_motions(space, index):
+            unknowns.compose("nearnullspace", modes)
+            modes.destroy()
+    return found

@@ -1,0 +1,220 @@
+"""A scikit-fem form on one patch, called in one of two ways.
+
+`ByBasisFunction` calls it as scikit-fem does, once for each test function. Most forms are
+pointwise, though, and a form is linear in its test function. So `ByPoint` lays all the points in a
+row, and puts unit test values and gradients along the axis of the cells. One call then gives the
+factor of each, and the work that depends on u alone is done once.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from skfem.element import DiscreteField
+
+from .._pde import Array
+from .derivatives import slopes, step_for
+from .layout import Layout
+from .parameters import FiniteElementField, Parameters
+from .patches import Patch
+
+
+class Form(NamedTuple):
+    function: Callable[..., Any]
+    #: For messages.
+    name: str
+
+
+class _Extras(dict):
+    """A form's `w`."""
+
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(f"w has no {name!r}; it has {', '.join(self)}")
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
+
+
+class Integrand(ABC):
+    """A stack is (components, 1 + dimension, points, cells). u and its rate are (slots, cells)."""
+
+    def __init__(
+        self, layout: Layout, patch: Patch, parameters: Parameters, u: Array, rate: Array | None
+    ) -> None:
+        self._layout, self._patch, self._u, self._rate = layout, patch, u, rate
+        self._size = len(patch.rule.weights), len(patch.cells)
+        self.stack = patch.evaluate(layout, u)
+        self.rate_stack = None if rate is None else patch.evaluate(layout, rate)
+        self._extras = {"t": 0.0} | parameters.plain | self._geometry()
+        for name, values in parameters.on(patch).items():
+            given = parameters.varying[name]
+            if isinstance(given, FiniteElementField):
+                self._extras[name] = self._fields(given.layout, values)
+            else:
+                self._extras[name] = DiscreteField(self.arranged(values))
+
+    def _geometry(self) -> dict[str, DiscreteField]:
+        patch, key = self._patch, type(self)
+        if key not in patch.cache:
+            dimension = patch.mesh.dimension - (patch.rule.normal is not None)
+            arrays = {"x": patch.x, "h": patch.volume ** (1 / dimension) if dimension else 0.0}
+            if patch.rule.normal is not None:
+                arrays["n"] = patch.normal
+            patch.cache[key] = {name: DiscreteField(self.arranged(a)) for name, a in arrays.items()}
+        return patch.cache[key]
+
+    @abstractmethod
+    def arranged(self, values: Any) -> Array:
+        """(…, points, cells) as the form gets it."""
+
+    def _spread(self, values: Any) -> Array:
+        shape = np.shape(values)[:-2] + self._size
+        return values if np.shape(values) == shape else np.broadcast_to(values, shape)
+
+    def _fields(self, layout: Layout, stack: Array) -> Any:
+        fields = layout.as_fields(self.arranged(stack))
+        return tuple(fields) if len(fields) > 1 else fields[0]
+
+    def extras(self, stack: Array, rate_stack: Array | None) -> _Extras:
+        if rate_stack is None:
+            rate_stack = np.broadcast_to(0.0, stack.shape)
+        u, u_t = (self._fields(self._layout, part) for part in (stack, rate_stack))
+        return _Extras(self._extras, u=u, u_t=u_t)
+
+    def call(self, form: Form, shape: tuple[int, int], w: _Extras, *functions: Array) -> Array:
+        """The functions are stacks that are already arranged."""
+        fields = [field for stack in functions for field in self._layout.as_fields(stack)]
+        values = form.function(*fields, w)
+        sizes = zip(np.shape(values)[::-1], shape[::-1], strict=False)
+        if values is None or np.ndim(values) > 2 or any(n not in (1, m) for n, m in sizes):
+            found = "nothing" if values is None else f"the shape {np.shape(values)}"
+            raise ValueError(
+                f"{form.name} must give one value at each quadrature point, in the shape "
+                f"(cells, points) = {shape}, and it gives {found}"
+            )
+        return np.broadcast_to(values, shape)
+
+    @abstractmethod
+    def vector(self, form: Form) -> Array:
+        """(slots, cells)"""
+
+    @abstractmethod
+    def matrices(self, bilinear: Form) -> Array:
+        """(cells, slots, slots)"""
+
+    @abstractmethod
+    def derivative(self, form: Form, of_u: float, of_rate: float) -> Array:
+        """(cells, slots, slots), where u and its rate move together in this proportion."""
+
+
+class ByBasisFunction(Integrand):
+    def arranged(self, values: Any) -> Array:
+        return self._spread(values).swapaxes(-1, -2)
+
+    def _basis(self) -> list[Array]:
+        ones = np.ones(self._size[1])
+        units = (np.outer(unit, ones) for unit in np.eye(self._layout.size))
+        return [self.arranged(self._patch.evaluate(self._layout, unit)) for unit in units]
+
+    def _integrals(self, form: Form, w: _Extras, tests: list[Array], *trial: Array) -> Array:
+        shape, measure = self._size[::-1], self._patch.measure.T
+        return np.array([(self.call(form, shape, w, *trial, v) * measure).sum(1) for v in tests])
+
+    def vector(self, form: Form) -> Array:
+        return self._integrals(form, self.extras(self.stack, self.rate_stack), self._basis())
+
+    def matrices(self, bilinear: Form) -> Array:
+        w, basis = self.extras(self.stack, self.rate_stack), self._basis()
+        return np.array([self._integrals(bilinear, w, basis, trial) for trial in basis]).T
+
+    def derivative(self, form: Form, of_u: float, of_rate: float) -> Array:
+        basis, steps = self._basis(), np.empty(self._u.shape)
+        moving = self._u if of_u or self._rate is None else self._rate / of_rate
+        for component in self._layout.components:
+            steps[component.slots] = step_for(abs(moving[component.slots]))
+
+        def moved(amounts: list[Any]) -> list[Array]:
+            rows = np.array([np.broadcast_to(amount, self._size[1]) for amount in amounts])
+            change = self._patch.evaluate(self._layout, rows)
+            rate = None if self.rate_stack is None else self.rate_stack + of_rate * change
+            return [self._integrals(form, self.extras(self.stack + of_u * change, rate), basis)]
+
+        zero = np.zeros(self._u.shape)
+        return np.array([zero if s is None else s for (s,) in slopes(moved, list(steps))]).T
+
+
+class ByPoint(Integrand):
+    def arranged(self, values: Any) -> Array:
+        return self._spread(values).reshape(*np.shape(values)[:-2], 1, -1)
+
+    def factors(self, form: Form, w: _Extras, *trial: Array) -> Array:
+        """(units, all points)"""
+        count = len(self.stack) * self.stack.shape[1]
+        units = np.eye(count).reshape(*self.stack.shape[:2], count, 1)
+        return self.call(form, (count, self._size[0] * self._size[1]), w, *trial, units)
+
+    def vector(self, form: Form) -> Array:
+        patch, shares = self._patch, np.empty(self._u.shape)
+        factors = self.factors(form, self.extras(self.stack, self.rate_stack))
+        for component, own in zip(
+            self._layout.components, factors.reshape(self.stack.shape), strict=True
+        ):
+            table = patch.rule.table(component.element).reshape(-1, len(component.slots))
+            weighed = patch.pull_back(own * patch.measure)
+            shares[component.slots] = table.T @ weighed.reshape(len(table), -1)
+        return shares
+
+    def matrices(self, bilinear: Form) -> Array:
+        w, count = self.extras(self.stack, self.rate_stack), len(self.stack) * self.stack.shape[1]
+        units = np.eye(count).reshape(count, *self.stack.shape[:2], 1, 1)
+        return self._integrated([self.factors(bilinear, w, unit) for unit in units])
+
+    def derivative(self, form: Form, of_u: float, of_rate: float) -> Array:
+        moving = self.stack if of_u or self.rate_stack is None else self.rate_stack / of_rate
+        steps, first = [], 0
+        for field in self._layout.fields:
+            sizes, first = (
+                abs(self.arranged(moving[first : first + len(field)])),
+                first + len(field),
+            )
+            value, grad = step_for(sizes[:, 0].max(axis=0)), step_for(sizes[:, 1:].max(axis=(0, 1)))
+            steps += [value, *[grad] * (moving.shape[1] - 1)] * len(field)
+
+        def shifted(stack: Any, weight: float, amounts: list[Any]) -> Any:
+            if stack is None or not weight:
+                return stack
+            stack = stack.astype(complex if any(isinstance(a, complex) for a in amounts) else float)
+            for row, amount in zip(stack.reshape(len(amounts), 1, -1), amounts, strict=True):
+                if not isinstance(amount, int):
+                    row += weight * amount
+            return stack
+
+        def moved(amounts: list[Any]) -> list[Array]:
+            stacks = shifted(self.stack, of_u, amounts), shifted(self.rate_stack, of_rate, amounts)
+            return [self.factors(form, self.extras(*stacks))]
+
+        return self._integrated([slope for (slope,) in slopes(moved, steps)])
+
+    def _integrated(self, factors: list[Any]) -> Array:
+        """From those of each trial unit, where None stands for zero."""
+        patch, components, width = self._patch, self._layout.components, self.stack.shape[1]
+        zero = np.broadcast_to(0.0, self.stack.shape)
+        factors = [zero if f is None else f.reshape(self.stack.shape) for f in factors]
+        total = np.zeros((self._size[1], self._layout.size, self._layout.size))
+        for n, trial in enumerate(components):
+            for m, test in enumerate(components):
+                block = np.array([f[m] for f in factors[n * width : (n + 1) * width]])
+                if block.any():
+                    block *= patch.measure
+                    block = patch.pull_back(patch.pull_back(block.swapaxes(0, 1)).swapaxes(0, 1))
+                    pairs = patch.rule.pairs(test.element, trial.element)
+                    entries = block.reshape(len(pairs), -1).T @ pairs
+                    shape = -1, len(test.slots), len(trial.slots)
+                    total[:, test.slots[:, None], trial.slots] = entries.reshape(shape)
+        return total

@@ -1,0 +1,139 @@
+"""Quadrature on some cells or on one facet of each, few enough to stay in cache."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.quadrature import get_quadrature
+
+from .._mesh.part import MeshPart
+from .._mesh.shapes import Shape, tabulate
+from .._pde import Array
+from .layout import Layout
+
+
+class Rule:
+    """Points and weights on the reference cell, or on one of its facets."""
+
+    def __init__(self, shape: Shape, order: int, facet: int | None = None) -> None:
+        cell = shape.reference
+        try:
+            self.points, self.weights = get_quadrature(
+                cell if facet is None else cell.brefdom, order
+            )
+        except NotImplementedError:
+            raise ValueError(
+                f"scikit-fem has no quadrature of order {order} on {shape.name} cells: set intorder"
+            ) from None
+        #: As long as the facet is large.
+        self.normal: Array | None = None
+        if facet is not None:
+            corners = cell.p[:, shape.facets[facet]]
+            edges = corners[:, [1, -1][: shape.dimension - 1]] - corners[:, :1]
+            self.points = corners[:, :1] + edges @ self.points[: shape.dimension - 1]
+            area = np.sqrt(np.linalg.det(edges.T @ edges))
+            self.normal = cell.normals[facet] * area / np.linalg.norm(cell.normals[facet])
+        self._tables: dict[Any, Array] = {}
+
+    def table(self, element: skfem.Element) -> Array:
+        """(1 + dimension, points, functions)"""
+        key = type(element), getattr(element, "p", None)
+        if key not in self._tables:
+            self._tables[key] = tabulate(element, self.points)
+        return self._tables[key]
+
+    def pairs(self, test: skfem.Element, trial: skfem.Element) -> Array:
+        """Rows by the trial's derivative, the test's, and the point; columns as a matrix's."""
+        tables = self.table(test), self.table(trial)
+        key = tuple(map(id, tables))
+        if key not in self._tables:
+            products = np.einsum("aqi,bqj->baqij", *tables)
+            self._tables[key] = products.reshape(-1, tables[0].shape[2] * tables[1].shape[2])
+        return self._tables[key]
+
+
+def combine(weights: Array, fields: Array) -> Array:
+    """Σ_k weights[k, i] fields[k], which takes einsum nearly twice as long."""
+    total = weights[0] * fields[0]
+    for weight, field in zip(weights[1:], fields[1:], strict=True):
+        total += weight * field
+    return total
+
+
+class Patch:
+    """The last two axes of its arrays are (points, cells). The first is 1 long for a constant."""
+
+    def __init__(self, mesh: MeshPart, rule: Rule, cells: Array) -> None:
+        self.mesh, self.rule, self.cells = mesh, rule, cells
+        #: For whoever evaluates something on it that seldom changes.
+        self.cache: dict[Any, Any] = {}
+
+    def positions(self) -> Array:
+        return self.rule.table(self.mesh.geometry)[0] @ self.mesh.places(self.cells)
+
+    x = functools.cached_property(positions)
+
+    def _jacobians(self) -> Array:
+        """(points, cells, i, k) = ∂x_i/∂(reference coordinate k)"""
+        slopes = self.rule.table(self.mesh.geometry)[1:, : 1 if self.mesh.is_affine else None]
+        places = self.mesh.places(self.cells)
+        return (slopes @ (places - places[:, :1])[:, None]).transpose(2, 3, 0, 1)
+
+    @functools.cached_property
+    def inverse(self) -> Array:
+        """[k, i] = ∂(reference coordinate k)/∂x_i"""
+        try:
+            return np.ascontiguousarray(np.linalg.inv(self._jacobians()).transpose(2, 3, 0, 1))
+        except np.linalg.LinAlgError:
+            raise ValueError("the mesh has a cell of zero size") from None
+
+    def _scaled_normal(self) -> Array:
+        return np.tensordot(np.asarray(self.rule.normal), self.inverse, 1)
+
+    @functools.cached_property
+    def normal(self) -> Array:
+        return (scaled := self._scaled_normal()) / np.linalg.norm(scaled, axis=0)
+
+    @functools.cached_property
+    def volume(self) -> Array:
+        """Of the cell or the facet, over that of the rule's."""
+        volume = abs(np.linalg.det(self._jacobians()))
+        if self.rule.normal is None:
+            return volume
+        return volume * np.linalg.norm(self._scaled_normal(), axis=0)
+
+    @functools.cached_property
+    def measure(self) -> Array:
+        return self.volume * self.rule.weights[:, None]
+
+    def evaluate(self, layout: Layout, coefficients: Array) -> Array:
+        """(components, 1 + dimension, points, cells), from (slots, cells)."""
+        stack = np.array(
+            [self.rule.table(c.element) @ coefficients[c.slots] for c in layout.components]
+        )
+        for fields in stack:
+            fields[1:] = combine(self.inverse, fields[1:])
+        return stack
+
+    def pull_back(self, factors: Array) -> Array:
+        """From those of a value and its gradient, on the first axis, to the reference cell's."""
+        inverse = self.inverse.swapaxes(0, 1)
+        inverse = inverse.reshape(*inverse.shape[:2], *[1] * (factors.ndim - 3), *inverse.shape[2:])
+        return np.concatenate([factors[:1], combine(inverse, factors[1:])])
+
+
+def patches(mesh: MeshPart, rule: Rule, cells: Array, points: int) -> Iterator[Patch]:
+    """Of about this many points each."""
+    width = max(points // len(rule.weights), 1)
+    for first in range(0, len(cells), width):
+        yield Patch(mesh, rule, cells[first : first + width])
+
+
+def boundary_patches(mesh: MeshPart, name: str, order: int, points: int) -> Iterator[Patch]:
+    on_it = mesh.boundary(name) & ~mesh.far_sides.get(name, np.False_)
+    for facet, mask in enumerate(on_it):
+        yield from patches(mesh, Rule(mesh.shape, order, facet), np.flatnonzero(mask), points)

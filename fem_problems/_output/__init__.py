@@ -1,0 +1,1 @@
+"""Solutions for ParaView and for plots."""
