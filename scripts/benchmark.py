@@ -15,6 +15,7 @@ SECTIONS = (
     "overhead",
     "scaling",
     "multigrid",
+    "forms",
     "jacobian_free",
     "newton",
     "newton_ilu",

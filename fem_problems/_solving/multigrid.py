@@ -137,7 +137,8 @@ def use_algebraic_multigrid(pc: PETSc.PC, space: Space, flow: Flow) -> dict[str,
     if space.mesh.dimension < 3:
         # With large aggregates the iterations grow with the size. In 3D, small ones fill in.
         options["pc_gamg_aggressive_coarsening"] = 0
-    if is_set(pc, "mg_levels_(ksp|pc)_type"):
+    # A system's coarse matrices can be singular, which only GAMG's own smoother bears.
+    if len(space.layout.components) > 1 or is_set(pc, "mg_levels_(ksp|pc)_type"):
         return options
     # On coarse enough levels any flow dominates, and ILU copes with that.
     smoother = "sor" if flow == Flow.NONE else "bjacobi"

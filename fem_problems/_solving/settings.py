@@ -32,6 +32,13 @@ def uses_pc(snes: PETSc.SNES) -> bool:
     return kind.startswith(("python", "newton")) or kind in _PLUGINS
 
 
+def takes_newtons_steps(snes: PETSc.SNES) -> bool:
+    if snes.getType() != "python":
+        return snes.getType() in ("newtonls", "garm")
+    is_garm = any(kind.__name__ == "GARM" for kind in type(snes.getPythonContext()).__mro__)
+    return is_garm and PETSc.Options().getString("pc_type", "") != "none"
+
+
 def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> None:
     if not 0 <= (rtol or 0) < 1:
         raise ValueError(f"rtol must be in [0, 1), not {rtol}")

@@ -17,6 +17,8 @@ _PCS_WITH_A_PRE_SOLVE = ("eisenstat", "bddc", "deflation", "hpddm", "lmvm")
 # They solve something other than Jd = f: least squares, a dual problem, a trust region.
 _SPECIAL_KSPS = ("lsqr", "cgne", "cgls", "tsirm", "fetidp", "nash", "stcg", "gltr", "qcg")
 _SHORT_RECURRENCES = ("cg", "cr", "minres", "bcgs", "bcgsl", "ibcgs", "cgs", "tfqmr", "pipecg")
+# INFOG(29), the entries of the factors; in millions if it is negative.
+_MUMPS_ENTRIES = 29
 
 
 @dataclass
@@ -167,9 +169,17 @@ class StoredJacobian(Jacobian):
         before, operations = PETSc.Log.getFlops(), self.operations
         self._pc.apply(f, out)
         flops = self._system.sum_over_ranks(PETSc.Log.getFlops() - before)
+        flops = self._flops_of_mumps() or flops
         building = max(operations.pc_apply_flops - flops, 0)
         self._note(pc_build_flops=operations.pc_build_flops + building, pc_apply_flops=flops)
         self._stored.applications_to_count -= 1
+
+    def _flops_of_mumps(self) -> float:
+        """Older PETSc counts those of the whole factorization for each of its solves."""
+        if not self.operations.is_factorization or self._pc.getFactorSolverType() != "mumps":
+            return 0.0
+        entries = self._pc.getFactorMatrix().getMumpsInfog(_MUMPS_ENTRIES)
+        return 2.0 * (entries if entries >= 0 else -1e6 * entries)
 
     def make_consistent(self, f: PETSc.Vec) -> None:
         if self._left_null_space:
