@@ -1,11 +1,13 @@
 """The examples of docs/forms.md, and the manual's snippets for fem_problems."""
 
 import re
+import runpy
 import sys
 
 import numpy as np
 import pytest
-import scipy.optimize
+import skfem
+from skfem.helpers import dot, grad
 
 from support import ROOT, launch
 
@@ -22,9 +24,9 @@ def last_numbers(name, *words, ranks, folder):
 def test_the_beam_bends_as_an_elastica(tmp_path):
     one, three = (last_numbers("beam.py", "3", ranks=ranks, folder=tmp_path) for ranks in (1, 3))
     np.testing.assert_allclose(three, one, rtol=1e-5)
-    # Bisshopp and Drucker's elastica sinks by 0.1188 and 0.4671 of its length, where PL²/EI is 0.36
+    # Euler's elastica sinks by 0.1183 and 0.4633 of its length, where PL²/EI is 0.36
     # and 1.8. Three trilinear cells across are up to a tenth too stiff.
-    shares = one[[0, -1]] / [1.188, 4.671]
+    shares = one[[0, -1]] / [1.183, 4.633]
     assert ((shares > 0.9) & (shares < 1)).all()
     assert (tmp_path / "beam.pvd").read_text().count("<DataSet") == 5
 
@@ -35,19 +37,27 @@ def test_the_cavity_agrees_with_ghias_values(tmp_path):
     assert deviations.max() < 0.005
 
 
-def test_the_wall_warms_towards_a_state_between_those_of_its_two_materials(tmp_path):
-    one, two = (last_numbers("furnace_wall.py", ranks=ranks, folder=tmp_path) for ranks in (1, 2))
-    np.testing.assert_allclose(two, one, atol=0.5)
+def test_the_wall_warms_towards_scikit_fems_steady_state(tmp_path, monkeypatch):
+    hottest = last_numbers("furnace_wall.py", ranks=2, folder=tmp_path)
+    monkeypatch.chdir(tmp_path)
+    wall = runpy.run_path(str(DOCS / "examples" / "furnace_wall.py"))
+    basis = skfem.Basis(wall["mesh"], skfem.ElementTriP2())
+    outside = basis.get_dofs("outside")
+    assert wall["values"][outside].max() == pytest.approx(hottest[-1], abs=0.5)
 
-    def outside(resistance):
-        def balance(u):
-            return (1200 - u) / resistance - 0.9 * 5.67e-8 * (u**4 - 300**4) - 10 * (u - 300)
+    @skfem.BilinearForm
+    def conduction(u, v, w):
+        return np.where(wall["is_steel"](w.x), 45, 1) * dot(grad(u), grad(v))
 
-        return scipy.optimize.brentq(balance, 300, 1200)
-
-    assert one[0] == 300
-    assert (np.diff(one) > 0).all()
-    assert outside(0.2) < one[-1] < outside(0.05 + 0.15 / 45)
+    stiffness, side, u = conduction.assemble(basis), basis.boundary("outside"), 1200 * basis.ones()
+    for _ in range(10):
+        gain = skfem.LinearForm(lambda v, w: wall["heat_gain"](w.u) * v).assemble(side, u=u)
+        slope = skfem.BilinearForm(lambda du, v, w: (2.04e-7 * w.u**3 + 10) * du * v)
+        system = stiffness + slope.assemble(side, u=u), stiffness @ u - gain
+        u -= skfem.solve(*skfem.condense(*system, D=basis.get_dofs("inside")))
+    # By now the slowest mode is all that is left, so the rises are a geometric series.
+    before, last = np.diff(hottest)[-2:]
+    assert hottest[-1] + last**2 / (before - last) == pytest.approx(u[outside].max(), abs=0.5)
 
 
 @pytest.mark.parametrize("page", ["forms.md", "problems.md"])
