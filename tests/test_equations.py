@@ -107,3 +107,20 @@ def test_a_start_that_is_already_the_answer(method, load, pc, options):
     options["pc_type"] = pc
     problem = fem.Problem(fem.PDE(load=load, start=fem.PDE(load=load)), fem.unit_square(8), 2)
     assert problem.solve(method).max()[1] == pytest.approx(0.0737 * load, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "flux",
+    [
+        lambda u, grad, y: (1 + y[0]) * grad,
+        lambda u, grad, x=None, t=1.0: (t + x[0]) * grad,
+        lambda *arguments: (1 + arguments[2][0]) * arguments[1],
+        lambda u, grad, t, k, x: (k + t + x[0]) * grad,
+    ],
+)
+def test_a_function_gets_x_and_the_parameters_that_it_names(flux):
+    def solution(flux):
+        pde = fem.PDE(flux=flux, load=1.0, parameters={"k": 1})
+        return fem.Problem(pde, fem.unit_square(3)).solve()
+
+    assert (solution(flux) - solution(lambda u, grad, x: (1 + x[0]) * grad)).norm() == 0

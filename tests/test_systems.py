@@ -1,9 +1,12 @@
 """Solves on every shape of cell: orders of convergence, preconditioners for systems, and output."""
 
+import runpy
+
 import numpy as np
 import pytest
 import skfem
 from mpi4py import MPI
+from petsc4py import PETSc
 from skfem import ElementVector as Vector
 from skfem.helpers import ddot, div, dot, grad, sym_grad
 
@@ -12,7 +15,9 @@ import forms
 from fem_problems._assembly import cells
 from fem_problems._solving import multigrid, preconditioners
 from forms import bent, box, everywhere
-from support import WORLD
+from petsc_descent import GARM
+from petsc_descent._drivers.outcome import driver_of
+from support import ROOT, WORLD
 
 pytestmark = pytest.mark.mpi
 LINE, TRI, QUAD, TET, HEX = KINDS = (
@@ -246,3 +251,18 @@ def test_read_mesh_keeps_cells_curves_and_names(kind, curved, refine, tmp_path):
     places, basis = problem.coordinates(), problem.basis()
     if basis is not None and kind is not LINE:
         np.testing.assert_allclose(places, basis.doflocs, atol=1e-13)
+
+
+@pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
+def test_garm_renews_the_factors_of_mumps_as_a_beam_bends():
+    class Counted(GARM):
+        krylov_steps = 0
+
+        def solve(self, snes, b, x):
+            super().solve(snes, b, x)
+            self.krylov_steps += driver_of(snes).record["Krylov steps"]
+
+    beam, context = runpy.run_path(str(ROOT / "docs/examples/beam.py")), Counted()
+    problem = fem.Problem(beam["FORM"], fem.distribute(beam["beam"](3)))
+    assert len(list(problem.sweep("load", beam["LOADS"], context))) == 5
+    assert context.krylov_steps < 150  # thousands, if a solve is priced as a factorization

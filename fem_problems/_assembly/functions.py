@@ -20,9 +20,10 @@ class Function:
             raise TypeError(f"a function is needed here, not {function!r}")
         self._function = function
         try:
-            self._further = list(inspect.signature(function).parameters.values())[leading:]
+            arguments = list(inspect.signature(function).parameters.values())
         except ValueError:  # a built-in
-            self._further = []
+            arguments = []
+        self._further = arguments[leading:] or [p for p in arguments if p.kind == p.VAR_POSITIONAL]
 
     def names_in(self, known: Mapping[str, Any]) -> list[str]:
         """The time is 0 for a function that needs it before it is known."""
@@ -89,8 +90,8 @@ def _checked(given: Any, x: Array) -> Array:
     values = np.asarray(given)
     if values.dtype.kind not in "biuf":
         raise TypeError(f"a value must be a real number or a function of x, not {given!r:.60}")
-    if values.shape == x.shape and len(x) == 1:
-        values = values[0]
+    if values.size == 1 or (values.shape == x.shape and len(x) == 1):
+        values = values.reshape(x.shape[1:] if values.size > 1 else ())
     if values.shape not in ((), x.shape[1:]):
         raise ValueError(
             f"a value has the shape {values.shape}: it must be a number, or have that of x[0]"
