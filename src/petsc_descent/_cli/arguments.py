@@ -116,7 +116,12 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--n", type=count, help="cells or pixels a side, or rows; default: the paper's"
     )
-    parser.add_argument("--degree", type=int, choices=range(1, 5), help="default: 3")
+    parser.add_argument(
+        "--degree",
+        type=int,
+        choices=range(1, 5),
+        help="at most 2 in 3D; default: 3 on triangles, 2 on other cells",
+    )
     parser.add_argument(
         "--velocity", type=number, nargs=2, metavar=("CX", "CY"), help="default: 1 1"
     )
@@ -131,7 +136,12 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
         "or triplets",
     )
     parser.add_argument("--rhs", type=Path, metavar="FILE", help="for --matrix; default: A·1")
-    parser.add_argument("--mesh", type=Path, metavar="FILE", help="triangles or tetrahedra")
+    parser.add_argument(
+        "--mesh",
+        type=Path,
+        metavar="FILE",
+        help="lines, triangles, quadrilaterals, tetrahedra or hexahedra",
+    )
     parser.add_argument("--refine", type=whole, metavar="TIMES", help="split the cells of the mesh")
 
 
@@ -156,7 +166,7 @@ def _parsers() -> tuple[_Parser, Mapping[str, _Parser]]:
     solve = commands.add_parser(
         "solve",
         help="solve one problem",
-        epilog="PETSc options may follow, such as -pc_type gamg; -help lists them. "
+        epilog="PETSc options may follow, such as -pc_type none; -help lists them. "
         "Exit status: 0 converged, 1 not converged, 2 bad input.",
     )
     _add_problem(solve)
