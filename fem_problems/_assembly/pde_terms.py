@@ -90,14 +90,10 @@ class Robin:
 
     def matrices(self, state: State) -> CellMatrices:
         for patch in self._patches:
-            table = self._table(patch)
-            if (
-                slope := self._slope(table @ state.values[self._space.nodes_of(patch.cells)], patch)
-            ) is not None:
-                yield (
-                    patch.cells,
-                    slope.T @ (table[:, :, None] * table[:, None]).reshape(len(table), -1),
-                )
+            nodes, table = self._space.nodes_of(patch.cells), self._table(patch)
+            if (slope := self._slope(table @ state.values[nodes], patch)) is not None:
+                pairs = table[:, :, None] * table[:, None]
+                yield patch.cells, slope.T @ pairs.reshape(len(table), -1)
 
     def _slope(self, u: Array, patch: Patch) -> Array | None:
         return slopes(lambda by: [self._outflow(u + by[0], patch)], [step_for(abs(u))])[0][0]
@@ -112,12 +108,8 @@ class Load:
     def __init__(
         self, pde: PDE, space: Space, batches: list[Batch], parameters: Parameters
     ) -> None:
-        self._load, self._space, self._batches, self._parameters = (
-            pde.load,
-            space,
-            batches,
-            parameters,
-        )
+        self._load, self._space = pde.load, space
+        self._batches, self._parameters = batches, parameters
         self._fluxes = [(flux, _facets(space, name)) for name, flux in pde.neumann.items()]
         parts = list(pde.load.values()) if isinstance(pde.load, Mapping) else [pde.load]
         for name in pde.load if isinstance(pde.load, Mapping) else ():

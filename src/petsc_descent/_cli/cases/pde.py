@@ -62,7 +62,7 @@ class PDECase(Case):
             if mesh.dimension == 1 and name in ("convection-diffusion", "burgers"):
                 raise ValueError(f"{mesh_file} has lines, and {name} needs two dimensions or three")
             degree = degree or (3 if mesh.shape.name == "triangle" else 2)
-            self.title = f"{name}, P{degree} on {mesh_file}"
+            self.title = f"{name}, {'P' if mesh.shape.is_simplex else 'Q'}{degree} on {mesh_file}"
             cells = WORLD.allreduce(int(mesh.counted_cells.sum()))
             cells <<= mesh.dimension * min(refine, 64)
             simplices = cells * (1 if mesh.shape.is_simplex else math.factorial(mesh.dimension))
