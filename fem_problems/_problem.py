@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -127,8 +128,9 @@ class Problem:
         """Solve with a SNES type, or "GARM" or `GARM()` and the like, from the initial guess or
         from `start`.
 
-        With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). PETSc's options apply
-        too. Raises RuntimeError if the solver does not converge.
+        With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). Without one, each row
+        of f must have fallen, whatever its scale. PETSc's options apply too. Raises RuntimeError
+        if the solver does not converge.
         """
         guess = self.initial_guess() if start is None else self.interpolate(start)
         with Solver(self._assembler, method, rtol, atol) as solver:
@@ -172,7 +174,7 @@ class Problem:
         """Yield (t, u) at each of the times. At the first, u is `interpolate(initial)`.
 
         The steps are PETSc's BDF2, unless -ts_type says otherwise. They are at most `dt` long, or
-        without it adapt to keep each one's error within the tolerance, relative to the largest |u|.
+        without it adapt to keep each one's error within `tolerance` of each field's size.
         """
         stops = time_steps.checked_times(list(times), dt, tolerance)
         self.set(t=float(stops[0]))
@@ -215,8 +217,10 @@ class Problem:
             )
             if path.suffix.lower() == ".pvd":
                 self._series.setdefault(path.absolute(), Series(path.absolute())).add(time, write)
-            else:
-                write(path)
+                return
+            if path.suffix.lower() != ".vtu":
+                warnings.warn(f"{path} is written as VTU, whatever its name says", stacklevel=2)
+            write(path)
 
     def error(self, u: PETSc.Vec) -> float | None:
         """The L2 norm of the error, where the equations have an exact solution."""

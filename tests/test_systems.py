@@ -106,11 +106,11 @@ def pressure(x):
     return (np.cos(2 * x[0]) + np.cos(2 * x[1])) / 4
 
 
-def vortex(n, exact=(swirl, None), comm=MPI.COMM_WORLD, pinned=True):
+def vortex(n, exact=(swirl, None), comm=MPI.COMM_WORLD):
     form = fem.WeakForm(
         element=Vector(skfem.ElementTriP2()) * skfem.ElementTriP1(),
         residual=navier_stokes,
-        dirichlet={"boundary": (swirl, None)} | ({(0, 0): (None, pressure)} if pinned else {}),
+        dirichlet={"boundary": (swirl, None), (0, 0): (None, pressure)},
         names=["u", "p"],
         exact=exact,
     )
@@ -129,6 +129,45 @@ def test_any_number_of_ranks_gives_the_answer_of_one(method):
     np.testing.assert_allclose(everywhere(found), expected, atol=1e-9)
 
 
+def conduction(u, v):
+    return (1 + u**2) * dot(grad(u), grad(v)) - 10 * v
+
+
+@pytest.mark.parametrize("method", ["garm", "newtonls"])
+def test_heavy_rows_do_not_end_a_solve_early(method):
+    def largest(**terms):
+        problem = fem.Problem(fem.WeakForm(**terms), fem.unit_square(6))
+        return everywhere(problem.gather(problem.solve(method))).max()
+
+    def two_fields(v, q, w):
+        return 1e11 * (dot(grad(w.u[0]), grad(v)) - v) + conduction(w.u[1], q)
+
+    element, fixed = skfem.ElementTriP1(), {"dirichlet": {"boundary": 1}}
+    alone = {"element": element, "residual": lambda v, w: conduction(w.u, v)}
+    expected = pytest.approx(largest(**alone, **fixed), rel=1e-6)
+    assert largest(**alone, boundary={"boundary": lambda v, w: 1e12 * (w.u - 1) * v}) == expected
+    assert largest(element=element * element, residual=two_fields, **fixed) == expected
+
+
+def test_a_flow_with_no_outlet_is_no_success():
+    form = fem.WeakForm(
+        element=Vector(skfem.ElementTriP2()) * skfem.ElementTriP1(),
+        residual=lambda v, q, w: ddot(grad(w.u[0]), grad(v)) - w.u[1] * div(v) - q * div(w.u[0]),
+        dirichlet={"boundary": (0, None), "left": ((1, 0), None)},
+    )
+    with pytest.raises(RuntimeError, match="did not converge"):
+        fem.Problem(form, fem.unit_square(4)).solve()
+
+
+def test_full_steps_may_raise_the_residual_as_on_an_obstacle():
+    form = fem.WeakForm(
+        element=skfem.ElementTriP1(),
+        residual=lambda v, w: dot(grad(w.u), grad(v)) + (1e6 * np.maximum(w.u - 0.03, 0) - 1) * v,
+        dirichlet={"boundary": 0},
+    )
+    assert fem.Problem(form, fem.unit_square(8)).solve().max()[1] == pytest.approx(0.03, rel=1e-3)
+
+
 def iterations(problem, options, words):
     options.insertString(f"-ksp_rtol 1e-8 -ksp_pc_side right -ksp_gmres_restart 100 {words}")
     snes = problem.snes()
@@ -145,6 +184,11 @@ def test_fieldsplit_gets_the_fields_by_name(options):
         "-fieldsplit_u_pc_type redundant -fieldsplit_p_pc_type none -fieldsplit_p_ksp_rtol 1e-10"
     )
     assert iterations(vortex(4), options, words) <= 2
+
+
+def test_a_schur_complement_needs_no_further_option(options):
+    words = "-pc_type fieldsplit -pc_fieldsplit_type schur -ksp_type fgmres"
+    assert iterations(vortex(4), options, words) <= 10
 
 
 def elasticity(n, degree, dirichlet):

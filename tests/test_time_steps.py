@@ -15,6 +15,7 @@ from petsc_descent import GARM
 from support import WORLD
 
 pytestmark = pytest.mark.mpi
+P1 = skfem.ElementTriP1()
 
 
 def exact(x, t):
@@ -63,8 +64,8 @@ def test_order_in_time_with_moving_dirichlet_values(words, order, equations, met
 
 
 def test_adaptive_steps_follow_the_tolerance():
-    loose, tight = (final_error(heat(HEAT), tolerance=tolerance) for tolerance in (1e-3, 1e-5))
-    assert tight < loose / 5 < 2e-2
+    loose, tight = (final_error(heat(HEAT), tolerance=tolerance) for tolerance in (1e-5, 1e-7))
+    assert tight < loose / 5 < 1e-4
 
 
 @pytest.mark.parametrize("equations", [HEAT, HEAT_FORM, WITH_JACOBIAN])
@@ -125,6 +126,38 @@ def test_a_sweep_keeps_one_solver_and_gives_each_solves_answer():
         list(problem.sweep("heat", [50], "newtonls"))
     with pytest.raises(ValueError, match="no parameter 'hat'; it has t, heat"):
         list(problem.sweep("hat", [1]))
+
+
+def last_values(residual, element, initial, times, **keywords):
+    problem = fem.Problem(fem.WeakForm(element=element, residual=residual), fem.unit_square(2))
+    *_, (_, u) = problem.evolve(initial, times, **keywords)
+    return forms.everywhere(problem.gather(u))
+
+
+@pytest.mark.parametrize(
+    ("initial", "heating", "expected"),
+    [(0, lambda t: t > 0.6, 0.4), (1, lambda t: 10 * (0.3 < t < 0.4), 2)],
+    ids=["late, from zero", "pulse"],
+)
+def test_adaptive_steps_do_not_pass_over_a_load(initial, heating, expected):
+    values = last_values(lambda v, w: (w.u_t - heating(w.t)) * v, P1, initial, [0, 1])
+    np.testing.assert_allclose(values, expected, rtol=2e-3)
+
+
+def test_each_field_has_its_own_tolerance_and_one_without_a_rate_has_none():
+    def residual(a, b, c, w):
+        return w.u_t[0] * a + (w.u_t[1] + 50 * w.u[1]) * b + (w.u[2] - 100 * w.u[1]) * c
+
+    values = last_values(residual, P1 * P1 * P1, (1e5, 0.01, 7), [0, 0.05])
+    np.testing.assert_allclose(values[:3], [1e5, 0.01 * np.exp(-2.5), np.exp(-2.5)], rtol=5e-3)
+
+
+def test_a_parameter_may_change_between_outputs():
+    form = fem.WeakForm(element=P1, residual=lambda v, w: (w.u_t - w.q) * v, parameters={"q": 1})
+    problem = fem.Problem(form, fem.unit_square(2))
+    for t, u in problem.evolve(0, [0, 0.5, 1], dt=0.1):
+        problem.set(q=float(t < 0.5))
+        assert u.norm() == pytest.approx(3 * min(t, 0.5))
 
 
 def late_failure(v, w):

@@ -95,8 +95,9 @@ def test_residual_is_scikit_fems_and_the_jacobian_its_derivative(name, monkeypat
         (lambda w: 1 + abs(w.u), ByPoint),
         (lambda w: 1 + (w.u**2).mean(axis=1, keepdims=True), ByBasisFunction),
         (lambda w: 1 + (w.u**2)[:, :1], ByBasisFunction),
+        (lambda w: 1 + (w.x[0].mean(axis=1)[:, None] > 0.8), ByBasisFunction),
     ],
-    ids=["kink", "cell average", "first point"],
+    ids=["kink", "cell average", "first point", "centroid"],
 )
 def test_forms_that_are_not_analytic_or_not_pointwise(conductivity, way):
     residual = skfem.LinearForm(lambda v, w: conductivity(w) * dot(grad(w.u), grad(v)) - v)
@@ -105,7 +106,8 @@ def test_forms_that_are_not_analytic_or_not_pointwise(conductivity, way):
     residual_of(problem, problem.vector())  # u = 0 must not hide what the form does
     (u, values), free = random_state(problem), forms.positions_in_serial(problem)
     assert_close(residual_of(problem, u), residual.assemble(basis, u=values)[free])
-    assert ways(problem) == {way}
+    assert way in ways(problem)
+    assert way is ByBasisFunction or len(ways(problem)) == 1
     forms.assert_jacobian_is_the_derivative(problem, u)
 
 
@@ -221,6 +223,10 @@ WHOLE_MESH_DATA = np.ones((128, 1))
         ({"residual": lambda v, w: 1j * v}, ValueError, "complex values"),
         ({"residual": lambda v, w: w.k * v}, AttributeError, "w has no 'k'"),
         ({"residual": lambda v, w: WHOLE_MESH_DATA * v}, ValueError, "among the parameters"),
+        ({"residual": lambda v, w: w.u * v - 1}, ValueError, "term without the test function"),
+        ({"residual": lambda v, w: np.ptp(w.x[0]) * v}, ValueError, "in one cell on the others"),
+        ({"residual": lambda v, w: dot(grad(w.u), grad(v)) - v}, RuntimeError, "not converge"),
+        ({"dirichlet": {("left", "right"): 0}}, ValueError, "neither one boundary's name"),
         ({"residual": forms.flow}, TypeError, "must take 2 arguments"),
         ({"residual": skfem.BilinearForm(lambda u, v, w: u * v)}, TypeError, "not a BilinearForm"),
         ({"residual": None}, ValueError, "no residual"),
@@ -243,7 +249,7 @@ def test_bad_forms_raise_on_every_rank(changes, error, message):
     settings = {"element": skfem.ElementTriP1(), "residual": forms.scalar} | changes
     mesh = fem.distribute(box(skfem.MeshTri1, 8))
     with pytest.raises(error, match=message):
-        fem.Problem(fem.WeakForm(**settings), mesh).solve("garm")
+        fem.Problem(fem.WeakForm(**settings), mesh).solve()
 
 
 @pytest.mark.parametrize(

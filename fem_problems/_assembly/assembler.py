@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._mesh.part import MeshPart
 from .._pde import PDE, Array
 from .._weak_form import WeakForm
 from .cells import Batch, batches_of
-from .conditions import conditions
+from .conditions import conditions, warn_of_empty
 from .form_terms import terms_of
 from .functions import has_function
 from .layout import Layout
@@ -58,6 +59,7 @@ class Assembler:
     def of(cls, equations: PDE | WeakForm, mesh: MeshPart, degree: int) -> Assembler:
         if isinstance(equations, WeakForm):
             element, fluxes = equations.element, []
+            warn_of_empty(mesh, equations.boundary)
         else:
             element, fluxes = mesh.shape.element(degree), [*equations.neumann, *equations.robin]
         layout = Layout(element, mesh.shape)
@@ -102,6 +104,16 @@ class Assembler:
             (space.nodes_of(cells), matrices[:, :: space.layout.size + 1].T)
             for cells, matrices in self.cell_matrices(state)
         ).copy()
+
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """Around a solve. PETSc's error may be only what the NaN of a failure has led to."""
+        try:
+            yield
+        except PETSc.Error:
+            self.check()
+            raise
+        self.check()
 
     def check(self) -> None:
         failure, self.failure = self.failure, None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,13 +33,19 @@ Conditions = list[Condition]
 
 
 def _at_vertex(mesh: MeshPart, point: tuple, value: Any) -> Condition:
-    if len(point) != mesh.dimension:
-        raise ValueError(f"the point {point} does not have {mesh.dimension} coordinates")
+    if len(point) != mesh.dimension or not all(isinstance(x, Real) for x in point):
+        raise ValueError(f"{point} is neither one boundary's name nor {mesh.dimension} coordinates")
     extent = mesh.comm.allreduce(float(abs(mesh.points).max(initial=0)), MPI.MAX)
     is_there = (abs(mesh.points.T - point) <= _SAME_POINT * extent).all(axis=1)
     if not mesh.comm.allreduce(int(is_there.sum())):
         raise ValueError(f"the mesh has no vertex at {point}")
     return Condition(point, [[k] for k in range(len(mesh.cells))], is_there[mesh.cells], value)
+
+
+def warn_of_empty(mesh: MeshPart, boundaries: Collection[str]) -> None:
+    for name in boundaries:
+        if not mesh.comm.allreduce(int(mesh.boundary(name).sum())):
+            warnings.warn(f"the form on {name!r} has no effect: it has no facets", stacklevel=4)
 
 
 def conditions(mesh: MeshPart, dirichlet: Mapping[Any, Any], fluxes: Collection[str]) -> Conditions:
@@ -56,7 +63,8 @@ def conditions(mesh: MeshPart, dirichlet: Mapping[Any, Any], fluxes: Collection[
         is_fixed |= mask
     for name in fluxes:
         if not mesh.comm.allreduce(int((mesh.boundary(name) & ~is_fixed).sum())):
-            message = f"the flux on {name!r} has no effect: a Dirichlet condition covers all of it"
+            why = "a Dirichlet condition covers all of it, or it has no facets"
+            message = f"the flux on {name!r} has no effect: {why}"
             warnings.warn(message, stacklevel=4)
     return found
 

@@ -1,4 +1,4 @@
-"""What preconditioners need to know of a system: its fields, and a solid's rigid motions."""
+"""What solvers need to know of a system: its fields, and a solid's rigid motions."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._pde import Array
@@ -15,9 +16,12 @@ from .space import Space
 _DEPENDENT = 1e-10
 
 
-def _is_in(space: Space, field: int) -> Array:
-    counts = np.cumsum([0, *map(len, space.layout.fields)])
-    return (counts[field] <= space.component_of) & (space.component_of < counts[field + 1])
+def largest_by_field(space: Space, u: PETSc.Vec) -> Array:
+    """Of the sizes of the unknowns, over all ranks."""
+    sizes, fields = abs(u.array_r), range(len(space.layout.fields))
+    largest = np.array([sizes.max(initial=0, where=space.field_of == field) for field in fields])
+    space.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+    return largest
 
 
 def rigid_motions(space: Space, field: int) -> PETSc.NullSpace | None:
@@ -33,7 +37,7 @@ def rigid_motions(space: Space, field: int) -> PETSc.NullSpace | None:
         *np.eye(dimension),
         *itertools.starmap(rotation, itertools.combinations(range(dimension), 2)),
     ]
-    inside = _is_in(space, field)
+    inside = space.field_of == field
     basis: list[PETSc.Vec] = []
     for motion in motions:
         fields = [motion if k == field else None for k in range(len(layout.fields))]
@@ -60,7 +64,7 @@ def splits(space: Space) -> list[PETSc.IS]:
         return [PETSc.IS().createGeneral(numbers[mask], comm=space.comm) for mask in masks]
     found = []
     for index, field in enumerate(layout.fields):
-        inside = _is_in(space, index)
+        inside = space.field_of == index
         found.append(unknowns := PETSc.IS().createGeneral(numbers[inside], comm=space.comm))
         if len(field) > 1 and space.has_whole_nodes(inside, len(field)):
             unknowns.setBlockSize(len(field))

@@ -24,6 +24,8 @@ from .patches import Patch
 
 class Form(NamedTuple):
     function: Callable[..., Any]
+    #: 1 if it is linear, 2 if bilinear.
+    functions: int
     #: For messages.
     name: str
 

@@ -177,6 +177,12 @@ class Space:
             of_slot[component.slots] = index
         return of_slot[self.homes[1]]
 
+    @functools.cached_property
+    def field_of(self) -> Array:
+        """For each owned unknown."""
+        counts = [len(field) for field in self.layout.fields]
+        return np.repeat(np.arange(len(counts), dtype=np.int16), counts)[self.component_of]
+
     def destroy(self) -> None:
         for thing in (self._scatter, self._values, self._sums):
             thing.destroy()

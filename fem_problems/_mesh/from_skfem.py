@@ -39,7 +39,7 @@ def _sides(mesh: skfem.Mesh, facets: Any) -> tuple[Array, Array]:
 
 def _undivided(mesh: Any) -> MeshPart:
     nodes = mesh.doflocs[:, mesh.dofs.element_dofs] if _is_curved(mesh) else None
-    named = {name: mesh.normalize_facets(f) for name, f in (mesh.boundaries or {}).items()}
+    named = {name: np.asanyarray(f, int) for name, f in (mesh.boundaries or {}).items()}
     outer = mesh.boundary_facets()
     if not np.array_equal(np.unique(named.get("boundary", outer)), outer):
         named[OWN_BOUNDARY] = named["boundary"]
@@ -47,7 +47,7 @@ def _undivided(mesh: Any) -> MeshPart:
     sides = {name: _sides(mesh, facets) for name, facets in (named | {"boundary": outer}).items()}
     subdomains = {name: np.zeros(mesh.nelements, bool) for name in mesh.subdomains or {}}
     for name, mask in subdomains.items():
-        mask[mesh.normalize_elements(name)] = True
+        mask[mesh.subdomains[name]] = True
     return undivided(
         mesh.p[:, : mesh.nvertices],
         mesh.t,

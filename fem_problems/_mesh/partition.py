@@ -53,6 +53,7 @@ def _parts(mesh: MeshPart, ranks: int) -> list[MeshPart]:
 def deal(make: Callable[[], tuple[MeshPart, Callable[[], skfem.Mesh]]], comm: MPI.Comm) -> MeshPart:
     """Rank 0 makes the mesh, and a function that gives it as scikit-fem's."""
     parts = whole = None
+    comm = comm.tompi4py() if hasattr(comm, "tompi4py") else comm
     with together(comm):
         if comm.rank == 0:
             mesh, whole = make()

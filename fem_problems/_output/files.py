@@ -19,6 +19,8 @@ from .samples import Samples
 
 def _replace(path: Path, write: Callable[[Path], object]) -> None:
     target = path.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as folder:
         write(Path(folder, "draft"))
         Path(folder, "draft").replace(target)

@@ -94,3 +94,8 @@ def refill(
         pc.setFieldSplitIS(*zip(names, parts, strict=True))
         for part in parts:
             part.destroy()
+        diagonal = operators[1].getDiagonal()
+        is_saddle = space.comm.allreduce(int((diagonal.array_r == 0).sum()))
+        diagonal.destroy()
+        if is_saddle and not is_set(pc, "pc_fieldsplit_schur_precondition"):
+            pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.SELFP)  # the default is that block

@@ -54,5 +54,5 @@ def failure(solver: Any, where: str = "") -> RuntimeError:
     names = (name for name, code in vars(type(solver).ConvergedReason).items() if code == reason)
     return RuntimeError(
         f"the solver did not converge{where} (reason {reason}, {next(names, 'unknown')}); "
-        "-snes_view says more"
+        "it may need a better start or shorter steps, and -snes_view says more"
     )

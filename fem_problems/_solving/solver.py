@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
-import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.matrices import zero_matrix
-from .._assembly.space import Space
 from .._pde import PDE
 from .._weak_form import WeakForm
 from . import preconditioners
+from .confirmation import is_solved, rounding_level
 from .options import defaults, is_set
 from .settings import failure, select, set_tolerances, takes_newtons_steps, uses_pc
 
 # What a PDE's residual costs, in matrix products.
 _RESIDUAL_PRODUCTS = 3.0
-# A few rounding units: what the best of solves leaves in u.
-_LAST_DIGITS = 4 * np.finfo(float).eps
 # Full steps that have not converged by then are wandering.
 _MOST_FULL_STEPS = 30
+# After a success that is not confirmed: how many more solves, and the fall asked of each.
+_FURTHER_SOLVES, _FURTHER_FALL = 6, 1e-4
+_OPTIONS_OF_THE_TEST = "snes_([ras]tol|convergence_test|norm_schedule)"
 
 
 def attach(solver: Any, snes_of: Callable[[Any], PETSc.SNES], assembler: Assembler) -> PETSc.Vec:
@@ -50,24 +49,6 @@ def make_snes(assembler: Assembler) -> PETSc.SNES:
     snes.setFunction(lambda _, u, f: assembler.residual(assembler.state(u), f.array), residual)
     snes.setJacobian(refill)
     return snes
-
-
-def rounding_level(
-    space: Space, u: PETSc.Vec, residual: Callable[[PETSc.Vec, PETSc.Vec], object]
-) -> float:
-    """What the last digits of u do to ‖f‖. No fall is possible from a start at that level."""
-    if not u.norm():
-        return 0.0
-    nearby, f, other = u.copy(), space.vector(), space.vector()
-    signs = np.random.default_rng(space.comm.rank).choice([-1, 1], u.getLocalSize())
-    nearby.array[:] *= 1 + _LAST_DIGITS * signs
-    residual(u, f)
-    residual(nearby, other)
-    other.axpy(-1, f)
-    level = other.norm()
-    for vector in (nearby, f, other):
-        vector.destroy()
-    return level if math.isfinite(level) else 0.0
 
 
 class _Plan(NamedTuple):
@@ -111,31 +92,58 @@ class Solver(ExitStack):
             and not is_set(snes, "snes_linesearch_type")
         )
         if self._has_full_steps:
-            self._options |= {"snes_linesearch_type": "basic", "snes_max_it": _MOST_FULL_STEPS}
+            self._options |= {
+                "snes_linesearch_type": "basic",
+                "snes_max_it": _MOST_FULL_STEPS,
+                "snes_divergence_tolerance": 1e300,
+            }
         with defaults(snes, self._options):
             snes.setFromOptions()
         is_given = self._tolerances[1] is not None or is_set(snes, "snes_atol")
         self._least_atol = None if is_given else snes.atol
+        # A tolerance that is given is the test; and so is one step, or a fixed number of them.
+        has_test = self._tolerances != (None, None) or is_set(snes, _OPTIONS_OF_THE_TEST)
+        self._confirms = not (has_test or snes.getType().startswith("ksp"))
 
-    def _converges(self, u: PETSc.Vec) -> bool:
-        snes, assembler = self._snes, self._assembler
+    def _residual(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._assembler.residual(self._assembler.state(u), f.array)
+
+    def _run(self, u: PETSc.Vec) -> None:
+        with defaults(self._snes, self._options), self._assembler.checked():
+            self._snes.solve(None, u)
+
+    def _converges(self, start: PETSc.Vec, u: PETSc.Vec) -> bool:
+        snes, space = self._snes, self._assembler.space
         if self._least_atol is not None:
-            level = rounding_level(
-                assembler.space, u, lambda x, f: assembler.residual(assembler.state(x), f.array)
-            )
+            level = rounding_level(space, start, self._residual)
             snes.setTolerances(atol=max(self._least_atol, level))
-        with defaults(snes, self._options):
-            snes.solve(None, u)
-        assembler.check()
-        return snes.getConvergedReason() > 0
+        self._run(start.copy(u))
+        if snes.getConvergedReason() < 0 or not self._confirms:
+            return snes.getConvergedReason() > 0
+        tolerances = snes.getTolerances()
+        for done in range(1 + _FURTHER_SOLVES):
+            is_confirmed = is_solved(space, start, u, self._residual, was_refuted=done > 0)
+            if is_confirmed or done == _FURTHER_SOLVES:
+                break
+            # Rounding in the heavy rows may hide all further gain, except from the test of steps.
+            snes.setTolerances(_FURTHER_FALL, 0)
+            self._run(u)
+        snes.setTolerances(*tolerances)
+        self._is_unconfirmed |= not is_confirmed
+        return is_confirmed
 
     def solve(self, start: PETSc.Vec) -> PETSc.Vec:
         """A new vector."""
-        u = start.duplicate()
+        u, self._is_unconfirmed = start.duplicate(), False
         for index, plan in enumerate(self._plans):
             if index:
                 self._make(plan)
-            if self._converges(start.copy(u)):
+            if self._converges(start, u):
                 self._plans = self._plans[index:] + self._plans[:index]
                 return u
+        if self._is_unconfirmed:
+            raise RuntimeError(
+                "the solver did not converge: it stopped where the equations do not hold. They "
+                "may have no solution, as when a Dirichlet condition or an outlet is missing"
+            )
         raise failure(self._snes)

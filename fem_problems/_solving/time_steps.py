@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -13,9 +16,10 @@ from .._assembly.assembler import Assembler
 from .._assembly.terms import State
 from .._pde import Array
 from . import preconditioners
-from .options import defaults
+from .error_control import ErrorControl
+from .options import defaults, is_set
 from .settings import failure, select, uses_pc
-from .solver import attach, rounding_level
+from .solver import attach
 
 # Dirichlet values are differentiated over this share of a time step.
 _DIFFERENCE = 1e-4
@@ -23,6 +27,9 @@ _DIFFERENCE = 1e-4
 _FIRST_STEP = 1e-3
 # After a failed solve, an adaptive step is cut to a quarter, up to this many times in a row.
 _MOST_REJECTIONS = 20
+# An adaptive step's greatest share of the whole time. Nothing else keeps it from passing a pulse.
+_LONGEST_STEP = 0.02
+_STEP_OPTIONS = "ts_dt|ts_time_step"
 
 
 class _Residual:
@@ -82,54 +89,55 @@ def checked_times(times: Any, dt: float | None, tolerance: float) -> Array:
     return times
 
 
-def _require_rate(ts: PETSc.TS, assembler: Assembler, u: PETSc.Vec) -> None:
-    rate, still, moving = (assembler.space.vector() for _ in range(3))
+def _fields_with_a_rate(ts: PETSc.TS, assembler: Assembler, u: PETSc.Vec) -> Array:
+    space, found = assembler.space, []
+    rate, still, moving = (space.vector() for _ in range(3))
+    speeds = np.random.default_rng(0).random(space.owned) / ts.getTimeStep()
+    speeds *= u.norm(PETSc.NormType.INFINITY) or 1
     ts.computeIFunction(ts.getTime(), u, rate, still)
-    rate.setRandom()
-    rate.scale((u.norm(PETSc.NormType.INFINITY) or 1) / ts.getTimeStep())
-    ts.computeIFunction(ts.getTime(), u, rate, moving)
-    is_steady = moving.equal(still) and math.isfinite(still.norm())
+    for field in range(len(space.layout.fields)):
+        rate.array[:] = speeds * (space.field_of == field)
+        ts.computeIFunction(ts.getTime(), u, rate, moving)
+        moving.axpy(-1, still)
+        found.append(moving.norm() != 0)
     for vector in (rate, still, moving):
         vector.destroy()
     assembler.check()
-    if is_steady:
+    if not any(found):
         raise ValueError(
             "the equations do not depend on ∂u/∂t: a form needs a term in w.u_t, a PDE a capacity"
         )
+    if ts.getType() in ("cn", "theta") and not all(found):
+        message = f"under -ts_type {ts.getType()}, a field without a rate keeps its initial error"
+        warnings.warn(f"{message}, with alternating signs", stacklevel=3)
+    return np.array(found)
 
 
-class _Tolerances:
-    """Before each step: absolute tolerances that follow the size of u, whatever its units."""
-
-    def __init__(self, ts: PETSc.TS, assembler: Assembler, tolerance: float) -> None:
-        self._space, self._tolerance, self._largest = assembler.space, tolerance, 0.0
-        self._least_atol, self._sizes = ts.getSNES().atol, (0, 0)
-        self._sets_snes, self._sets_ts = (
-            not PETSc.Options().hasName(name) for name in ("snes_atol", "ts_atol")
-        )
-
-    def __call__(self, ts: PETSc.TS) -> None:
-        u, t, step = ts.getSolution(), ts.getTime(), ts.getTimeStep()
-        size = u.norm(PETSc.NormType.INFINITY)
-        self._largest = max(self._largest, size)
-        if self._sets_ts:  # from zero there is nothing to measure by
-            ts.setTolerances(atol=self._tolerance * self._largest or math.inf)
-        if (
-            not self._sets_snes
-            or (sizes := (math.frexp(size or 1e-300)[1], math.frexp(step)[1])) == self._sizes
-        ):
-            return
-        self._sizes, rate = sizes, u.duplicate()
-
-        def residual(near: PETSc.Vec, f: PETSc.Vec) -> None:
-            rate.waxpy(-1, u, near)
-            rate.scale(2 / step)
-            ts.computeIFunction(t, near, rate, f)
-
-        ts.getSNES().setTolerances(
-            atol=max(self._least_atol, rounding_level(self._space, u, residual))
-        )
-        rate.destroy()
+def _configure(
+    ts: PETSc.TS, assembler: Assembler, times: Array, method: Any, dt: float | None, rtol: float
+) -> dict[str, Any]:
+    """Gives the options that it should have while it is used."""
+    snes = ts.getSNES()
+    select(snes, method)
+    options = preconditioners.choose(snes.getKSP().getPC(), assembler) if uses_pc(snes) else {}
+    if dt is not None:
+        options["ts_adapt_type"] = "none"
+    elif not is_set(ts, _STEP_OPTIONS):
+        longest = _LONGEST_STEP * (times[-1] - times[0])
+        options |= {"ts_adapt_type": "basic", "ts_adapt_dt_max": longest}
+    ts.setTime(times[0])
+    ts.setTimeStep(dt or _FIRST_STEP * (times[1] - times[0]))
+    ts.setTolerances(rtol=rtol)
+    ts.setMaxSNESFailures(-1 if dt is None else 1)
+    ts.setMaxStepRejections(_MOST_REJECTIONS)
+    ts.setMaxSteps(np.iinfo(np.int32).max)
+    ts.setErrorIfStepFails(False)
+    with defaults(ts, options):
+        ts.setFromOptions()
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
+    if ts.getType() in ("euler", "rk", "ssp"):
+        raise ValueError(f"-ts_type {ts.getType()} is explicit; use bdf, beuler, cn or the like")
+    return options
 
 
 def evolve(
@@ -140,39 +148,26 @@ def evolve(
     dt: float | None,
     tolerance: float,
 ) -> Iterator[tuple[float, PETSc.Vec]]:
-    ts = make_ts(assembler)
-    try:
-        snes = ts.getSNES()
-        select(snes, method)
-        options = preconditioners.choose(snes.getKSP().getPC(), assembler) if uses_pc(snes) else {}
-        if PETSc.Options().hasName("ts_dt") or PETSc.Options().hasName("ts_time_step"):
-            dt = None
-        elif dt is not None:
-            options["ts_adapt_type"] = "none"
-        ts.setTime(times[0])
-        ts.setTimeStep(dt or _FIRST_STEP * (times[1] - times[0]))
-        ts.setTolerances(rtol=tolerance)
-        ts.setMaxSNESFailures(-1 if dt is None else 1)
-        ts.setMaxStepRejections(_MOST_REJECTIONS)
-        ts.setMaxSteps(np.iinfo(np.int32).max)
-        ts.setErrorIfStepFails(False)
+    with ExitStack() as cleanup:
+        cleanup.callback((ts := make_ts(assembler)).destroy)
+        dt = None if is_set(ts, _STEP_OPTIONS) else dt
+        options = _configure(ts, assembler, times, method, dt, tolerance)
         ts.setSolution(u)
-        with defaults(ts, options):
-            ts.setFromOptions()
-        ts.setPreStep(_Tolerances(ts, assembler, tolerance))
-        _require_rate(ts, assembler, u)
-        yield float(times[0]), u.copy()
-        for end in times[1:].tolist():
+        has_rate = _fields_with_a_rate(ts, assembler, u)
+        control = ErrorControl(ts, assembler.space, tolerance, has_rate, is_adaptive=dt is None)
+        cleanup.callback(control.destroy)
+        for start, end in itertools.pairwise(times.tolist()):
+            version = assembler.parameters.version
+            yield start, u.copy()
+            if assembler.parameters.version != version:  # the last steps were of other equations
+                ts.restartStep()
             if dt is not None:  # equal steps, which rounding must not add one to
                 span = end - ts.getTime()
                 ts.setTimeStep(span / math.ceil(span / dt * (1 - 1e-9)))
             ts.setMaxTime(end)
-            with defaults(ts, options):
-                ts.solve(u)
-            assembler.check()
+            with defaults(ts, options), assembler.checked():
+                control.solve(ts, u)
             if ts.getConvergedReason() != PETSc.TS.ConvergedReason.CONVERGED_TIME:
                 raise failure(ts, f" at t = {ts.getTime():g}")
             assembler.update({"t": end})
-            yield end, u.copy()
-    finally:
-        ts.destroy()
+        yield end, u.copy()

@@ -1,0 +1,87 @@
+"""A TS's absolute tolerances, which follow the size of each field, whatever its units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._assembly.fields import largest_by_field
+from .._assembly.space import Space
+from .._pde import Array
+from .confirmation import rounding_level
+from .options import is_set
+
+# A field below this share of the largest may be only the noise of the solves.
+_NOISE = 1e-8
+# The first step after a restart has a poor estimate of its error, so it is made this much shorter.
+_RETAKEN = 1e-3
+_UNCONTROLLED = 1e150
+
+
+class ErrorControl:
+    """A field that has always been zero has no size. The step that first moves it gives it one,
+    and is taken again.
+    """
+
+    def __init__(
+        self, ts: PETSc.TS, space: Space, tolerance: float, has_rate: Array, is_adaptive: bool
+    ) -> None:
+        self._space, self._tolerance, self._has_rate = space, tolerance, has_rate
+        self._largest = largest_by_field(space, ts.getSolution())
+        self._least_atol, self._exponents = ts.getSNES().atol, (0, 0)
+        self._sets_snes = not is_set(ts, "snes_atol")
+        self._sets_ts = is_adaptive and not is_set(ts, "ts_atol")
+        self._atol, self._before, self._time = space.vector(), space.vector(), (0.0, 0.0)
+        ts.setPreStep(self._before_step)
+        ts.setPostStep(self._after_step)
+
+    def _sizes(self) -> Array:
+        return np.maximum(self._largest, _NOISE * self._largest[self._has_rate].max())
+
+    def _before_step(self, ts: PETSc.TS) -> None:
+        ts.getSolution().copy(self._before)
+        self._time = ts.getTime(), ts.getTimeStep()
+        if self._sets_ts:
+            # A field without a rate, such as a pressure, jumps to suit the others.
+            is_controlled = self._has_rate & (self._largest > 0)
+            tolerances = np.where(is_controlled, self._tolerance * self._sizes(), _UNCONTROLLED)
+            self._atol.array[:] = tolerances[self._space.field_of]
+            ts.setTolerances(atol=self._atol)
+        exponents = math.frexp(self._largest.max() or 1e-300)[1], math.frexp(self._time[1])[1]
+        if self._sets_snes and exponents != self._exponents:
+            self._exponents = exponents
+            ts.getSNES().setTolerances(atol=max(self._least_atol, self._rounding_level(ts)))
+
+    def _rounding_level(self, ts: PETSc.TS) -> float:
+        (t, step), u, rate = self._time, self._before, self._before.duplicate()
+
+        def residual(near: PETSc.Vec, f: PETSc.Vec) -> None:
+            rate.waxpy(-1, u, near)
+            rate.scale(2 / step)
+            ts.computeIFunction(t, near, rate, f)
+
+        level = rounding_level(self._space, u, residual)
+        rate.destroy()
+        return level
+
+    def _after_step(self, ts: PETSc.TS) -> None:
+        sizes = largest_by_field(self._space, ts.getSolution())
+        has_woken = (self._has_rate & (self._largest == 0) & (sizes > 0)).any()
+        self._largest = np.maximum(self._largest, sizes)
+        if has_woken and self._sets_ts:
+            ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
+
+    def solve(self, ts: PETSc.TS, u: PETSc.Vec) -> None:
+        ts.solve(u)
+        while ts.getConvergedReason() == PETSc.TS.ConvergedReason.CONVERGED_USER:
+            self._before.copy(u)
+            ts.setTime(self._time[0])
+            ts.setTimeStep(_RETAKEN * self._time[1])
+            ts.restartStep()
+            ts.solve(u)
+
+    def destroy(self) -> None:
+        self._atol.destroy()
+        self._before.destroy()
