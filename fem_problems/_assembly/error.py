@@ -20,12 +20,12 @@ _HIGHEST_ORDERS = {"triangle": 19, "tetra": 8}
 
 
 def l2_error(space: Space, u: PETSc.Vec, exact: Any, known: Mapping[str, Any]) -> float:
-    mesh, coefficients, total = space.mesh, space.cell_values(u), 0.0
+    mesh, values, total = space.mesh, space.node_values(u), 0.0
     order = 2 * space.layout.degree + 4
     rule = Rule(mesh.shape, min(order, _HIGHEST_ORDERS.get(mesh.shape.name, order)))
     with together(space.comm):
         for patch in patches(mesh, rule, np.flatnonzero(mesh.counted_cells), _POINTS_AT_ONCE):
-            own = coefficients[:, patch.cells]
+            own = values[space.nodes_of(patch.cells)]
             for component in space.layout.components:
                 if (expected := value_of(exact, component, patch.x, known)) is not None:
                     found = rule.table(component.element)[0] @ own[component.slots]

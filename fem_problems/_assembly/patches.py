@@ -64,6 +64,14 @@ def combine(weights: Array, fields: Array) -> Array:
     return total
 
 
+def _determinants(matrices: Array) -> Array:
+    """LAPACK's take several times as long, for matrices so small."""
+    rows = np.moveaxis(matrices, (-2, -1), (0, 1))
+    if len(rows) < 3:
+        return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0] if len(rows) == 2 else rows[0, 0]
+    return (rows[0] * np.cross(rows[1], rows[2], axis=0)).sum(axis=0)
+
+
 class Patch:
     """The last two axes of its arrays are (points, cells). The first is 1 long for a constant."""
 
@@ -101,7 +109,7 @@ class Patch:
     @functools.cached_property
     def volume(self) -> Array:
         """Of the cell or the facet, over that of the rule's."""
-        volume = abs(np.linalg.det(self._jacobians()))
+        volume = abs(_determinants(self._jacobians()))
         if self.rule.normal is None:
             return volume
         return volume * np.linalg.norm(self._scaled_normal(), axis=0)

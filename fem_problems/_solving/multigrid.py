@@ -88,6 +88,9 @@ class _Hierarchy:
         self._flow, self._is_set_up = flow, True
         coarse = [] if flow == Flow.DOMINANT and not self._is_asked else self.coarse
         self._set_levels(pc, coarse)
+        if coarse and len(self._space.layout.components) == 1:
+            # Sweeps by blocks of like rows take half as long again, and store the blocks' inverses.
+            matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
         options = _choose_coarse_solver(pc, coarse[0].space if coarse else self._space, flow)
         pc.setOperators(operator, matrix)
         with defaults(pc.getMGCoarseSolve(), options):

@@ -7,7 +7,7 @@ from .common import python_on_ranks, table, verdict
 _RUN = str(Path(__file__).with_name("forms_run.py"))
 # Across the beam: the most with which the serial script ends in five minutes on the machine of
 # docs/benchmarks.md.
-_CELLS = 8
+_CELLS = 9
 
 
 def run() -> None:
