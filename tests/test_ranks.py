@@ -1,15 +1,20 @@
-"""Runs the tests marked `mpi` again on three ranks."""
+"""Runs the tests marked `mpi` again on several ranks."""
 
+import os
 import re
 import sys
 
 import pytest
+from mpi4py import MPI
 
 from support import ROOT, launch
 
+# MPICH's ranks spin while they wait, so with more ranks than cores each message takes a time slice.
+RANKS = 2 if MPI.get_vendor()[0] == "MPICH" and len(os.sched_getaffinity(0)) < 3 else 3
+
 
 @pytest.mark.launcher
-def test_on_three_ranks():
+def test_on_several_ranks():
     pytest = [
         sys.executable,
         "-m",
@@ -21,6 +26,6 @@ def test_on_three_ranks():
         "-p",
         "no:cacheprovider",
     ]
-    done = launch(*pytest, ranks=3, timeout=1200, env={"EXPECTED_RANKS": "3"}, cwd=ROOT)
+    done = launch(*pytest, ranks=RANKS, timeout=1200, env={"EXPECTED_RANKS": str(RANKS)}, cwd=ROOT)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-6000:]
-    assert len(re.findall(r"\d+ passed", done.stdout)) == 3
+    assert len(re.findall(r"\d+ passed", done.stdout)) == RANKS

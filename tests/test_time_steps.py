@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skfem
+from mpi4py import MPI
 from petsc4py import PETSc
 from skfem.helpers import dot, grad
 
@@ -14,7 +15,6 @@ from fem_problems._solving import preconditioners
 from petsc_descent import GARM
 from support import WORLD
 
-pytestmark = pytest.mark.mpi
 P1 = skfem.ElementTriP1()
 
 
@@ -44,8 +44,10 @@ HEAT_FORM = fem.WeakForm(
 WITH_JACOBIAN = replace(HEAT_FORM, jacobian=lambda du, v, w: dot(grad(du), grad(v)))
 
 
-def heat(equations):
-    return fem.Problem(equations, fem.unit_square(3), 2 if isinstance(equations, fem.PDE) else 1)
+def heat(equations, comm=WORLD):
+    return fem.Problem(
+        equations, fem.unit_square(3, comm), 2 if isinstance(equations, fem.PDE) else 1
+    )
 
 
 def final_error(problem, *arguments, **keywords):
@@ -63,12 +65,26 @@ def test_order_in_time_with_moving_dirichlet_values(words, order, equations, met
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 
+@pytest.mark.mpi
+@pytest.mark.parametrize("dt", [0.1, None])
+@pytest.mark.parametrize("equations", [HEAT, HEAT_FORM], ids=["PDE", "form"])
+def test_any_number_of_ranks_gives_the_answer_of_one(equations, dt):
+    def final_values(comm):
+        problem = heat(equations, comm)
+        *_, (_, u) = problem.evolve(exact, [0, 0.3], dt=dt)
+        return problem.gather(u)
+
+    shared = forms.everywhere(final_values(WORLD))
+    np.testing.assert_allclose(shared, final_values(MPI.COMM_SELF), atol=1e-6)
+
+
 def test_adaptive_steps_follow_the_tolerance():
     loose, tight = (final_error(heat(HEAT), tolerance=tolerance) for tolerance in (1e-5, 1e-7))
     assert tight < loose / 5 < 1e-4
 
 
 @pytest.mark.parametrize("equations", [HEAT, HEAT_FORM, WITH_JACOBIAN])
+@pytest.mark.mpi
 def test_the_shifted_jacobian(equations):
     problem = heat(equations)
     ts, u, direction = problem.ts(), problem.interpolate(exact), problem.interpolate(lambda x: x[1])
@@ -89,6 +105,7 @@ def test_from_zero_to_a_steady_state_in_any_units(dt, scale, monkeypatch):
     assert u.norm(PETSc.NormType.INFINITY) == pytest.approx(scale / 4, rel=1e-6)
 
 
+@pytest.mark.mpi
 def test_a_series_lists_each_time_and_keeps_names_as_text(tmp_path):
     meshio = pytest.importorskip("meshio")
     from xml.etree import ElementTree
@@ -102,6 +119,7 @@ def test_a_series_lists_each_time_and_keeps_names_as_text(tmp_path):
     np.testing.assert_allclose(last.point_data['<"θ"&>'], exact(last.points.T, 0.2), atol=1e-3)
 
 
+@pytest.mark.mpi
 def test_a_sweep_keeps_one_solver_and_gives_each_solves_answer():
     class Counted(GARM):
         solvers = frozenset()
@@ -152,6 +170,7 @@ def test_each_field_has_its_own_tolerance_and_one_without_a_rate_has_none():
     np.testing.assert_allclose(values[:3], [1e5, 0.01 * np.exp(-2.5), np.exp(-2.5)], rtol=5e-3)
 
 
+@pytest.mark.mpi
 def test_a_parameter_may_change_between_outputs():
     form = fem.WeakForm(element=P1, residual=lambda v, w: (w.u_t - w.q) * v, parameters={"q": 1})
     problem = fem.Problem(form, fem.unit_square(2))
@@ -177,6 +196,7 @@ def late_failure(v, w):
         (HEAT, {"times": [1]}, ValueError, "two or more numbers that rise"),
     ],
 )
+@pytest.mark.mpi
 def test_failures(equations, keywords, error, message):
     with pytest.raises(error, match=message):
         list(heat(equations).evolve(0, **{"times": [0, 1]} | keywords))
