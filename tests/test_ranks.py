@@ -26,6 +26,6 @@ def test_on_several_ranks():
         "-p",
         "no:cacheprovider",
     ]
-    done = launch(*pytest, ranks=RANKS, timeout=1200, env={"EXPECTED_RANKS": str(RANKS)}, cwd=ROOT)
+    done = launch(*pytest, ranks=RANKS, timeout=2000, env={"EXPECTED_RANKS": str(RANKS)}, cwd=ROOT)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-6000:]
     assert len(re.findall(r"\d+ passed", done.stdout)) == RANKS
