@@ -16,7 +16,8 @@ DOCS = ROOT / "docs"
 
 
 def last_numbers(name, *words, ranks, folder):
-    done = launch(sys.executable, DOCS / "examples" / name, *words, ranks=ranks, cwd=folder)
+    example = DOCS / "examples" / name
+    done = launch(sys.executable, example, *words, ranks=ranks, timeout=600, cwd=folder)
     assert (done.returncode, done.stderr) == (0, "")
     return np.array([float(line.split()[-1]) for line in done.stdout.splitlines()])
 
