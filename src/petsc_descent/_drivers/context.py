@@ -39,7 +39,7 @@ def _said_aloud(call: Callable[..., None]) -> Callable[..., None]:
     def said(self: Context, solver: PETSc.KSP | PETSc.SNES, *arguments: Any) -> None:
         try:
             call(self, solver, *arguments)
-        except ValueError as error:
+        except (ValueError, ImportError) as error:
             # Every rank, since the first to fail may end the others.
             print(f"petsc-descent: error: {error}", file=sys.stderr, flush=True)
             raise

@@ -37,10 +37,6 @@ class _Shifted:
     multTranspose = mult  # a transposed solve sets `multiply` to the transposed product
 
 
-def _has_entries(matrix: PETSc.Mat) -> bool:
-    return matrix.getType().endswith(("aij", "dense"))
-
-
 def _shifted_copy(matrix: PETSc.Mat, gamma: float) -> PETSc.Mat:
     if matrix.getType() == "seqdense":
         shifted = matrix.copy()
@@ -99,11 +95,11 @@ class ShiftedSolver:
     def _build(self, outer: PETSc.KSP, gamma: float, like: PETSc.Vec, normal: bool) -> None:
         operator, approximation = outer.getOperators()
         self._shell = _Shifted(gamma, self._own(like.duplicate()))
-        if _has_entries(operator) and not normal:
+        if calls.stores_entries(operator) and not normal:
             operator = approximation = self._own(_shifted_copy(operator, gamma))
             defaults = _direct_options(operator)
         else:
-            has_own_pc_matrix = approximation != operator and _has_entries(approximation)
+            has_own_pc_matrix = approximation != operator and calls.stores_entries(approximation)
             sizes = (like.getSizes(), like.getSizes())
             operator = self._own(PETSc.Mat().createPython(sizes, self._shell, like.getComm()))
             operator.setUp()

@@ -44,7 +44,7 @@ class SNESDriver(Driver):
     def set_up(self, snes: PETSc.SNES) -> None:
         super().set_up(snes)
         self._refuse_bounds(snes)
-        calls.call("SNESSetAlwaysComputesFinalResidual", snes, 1)
+        calls.call_if_present("SNESSetAlwaysComputesFinalResidual", snes, 1)
         if uses_pc(snes):
             calls.call("SNESSetUpMatrices", snes)
 

@@ -70,7 +70,7 @@ class StoredJacobian(Jacobian):
         self.needs_own_ksp = (
             self._pc.getType() in _PCS_WITH_A_PRE_SOLVE
             or ksp.getType() in _SPECIAL_KSPS
-            or calls.flag("KSPGetDiagonalScale", ksp)
+            or calls.flag_if_present("KSPGetDiagonalScale", ksp)
         )
         self.is_in_time_stepper = calls.is_in_time_stepper(snes)
         self._reuse_pc(True)
@@ -141,10 +141,9 @@ class StoredJacobian(Jacobian):
 
     def _describe(self) -> None:
         matrix = self._pc_matrix
-        is_counted = matrix.getType().endswith(("aij", "dense"))
         self._note(
             unknowns=matrix.getSize()[0],
-            entries=matrix.getInfo()["nz_used"] if is_counted else 0.0,
+            entries=matrix.getInfo()["nz_used"] if calls.stores_entries(matrix) else 0.0,
             layout=self._snes.getDM().getType(),
             residual_products=self._snes.getAttr("residual_products") or 0.0,
             is_matrix_free=self._operator.getType() == "mffd",

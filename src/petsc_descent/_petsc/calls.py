@@ -8,6 +8,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import math
+import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -47,12 +48,36 @@ def scaled(in_double: float) -> float:
     return in_double ** (math.log(epsilon()) / math.log(sys.float_info.epsilon))
 
 
+def exists(name: str) -> bool:
+    return hasattr(library(), name)
+
+
+def symbol(name: str) -> Any:
+    """A function or variable of PETSc's C interface that we cannot do without."""
+    try:
+        return getattr(library(), name)
+    except AttributeError:
+        version = ".".join(map(str, PETSc.Sys.getVersion()))
+        raise ImportError(
+            f"petsc-descent needs {name}, which PETSc {version} does not have: "
+            "use a PETSc that its manual lists as supported, or a newer petsc-descent"
+        ) from None
+
+
+def address(name: str) -> int:
+    return ctypes.cast(symbol(name), ctypes.c_void_p).value or 0
+
+
 def call(function: str, *arguments: Any) -> None:
     """Call a function of PETSc's C interface; petsc4py objects pass as their handles."""
     converted = [ctypes.c_void_p(a.handle) if hasattr(a, "handle") else a for a in arguments]
-    code = getattr(library(), function)(*converted)
-    if code:
+    if code := symbol(function)(*converted):
         raise PETSc.Error(code)
+
+
+def call_if_present(function: str, *arguments: Any) -> None:
+    if exists(function):
+        call(function, *arguments)
 
 
 def as_status(function: Callable[..., int | None], *arguments: Any) -> int:
@@ -68,7 +93,7 @@ def get(function: str, owner: Any, kind: Any) -> Any:
     """What a getter with one output gives, for a petsc4py object or a pointer."""
     result = kind()
     pointer = owner if isinstance(owner, ctypes.c_void_p) else ctypes.c_void_p(owner.handle)
-    if code := getattr(library(), function)(pointer, ctypes.byref(result)):
+    if code := symbol(function)(pointer, ctypes.byref(result)):
         raise PETSc.Error(code)
     return result.value
 
@@ -78,8 +103,9 @@ def flag(function: str, owner: Any) -> bool:
     return bool(get(function, owner, ctypes.c_int))
 
 
-def exists(function: str) -> bool:
-    return hasattr(library(), function)
+def flag_if_present(function: str, owner: Any) -> bool:
+    """For a feature that some versions lack, so that no program of theirs can be using it."""
+    return exists(function) and flag(function, owner)
 
 
 @functools.cache
@@ -114,13 +140,18 @@ def version_of(matrix: PETSc.Mat) -> tuple[int, int]:
     return identity, state_of(matrix)
 
 
+def stores_entries(matrix: PETSc.Mat) -> bool:
+    """Not so a Kronecker product, `seqkaij` or `seqmaij`, which can neither count nor copy them."""
+    return bool(re.fullmatch(r"(seq|mpi)(aij|baij|sbaij|dense)", matrix.getType()))
+
+
 def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:
     """otherᴴ vector for each of the others, in one reduction. Vec.mDot raises through 3.20."""
     count, pointer = len(others), ctypes.c_void_p
     handles = (pointer * count)(*[other.handle for other in others])
     products = np.empty(count, PETSc.ScalarType)
     out = ctypes.byref(ctypes.c_char.from_buffer(products.data))
-    if code := library().VecMDot(pointer(vector.handle), integer()(count), handles, out):
+    if code := symbol("VecMDot")(pointer(vector.handle), integer()(count), handles, out):
         raise PETSc.Error(code)
     return products
 
@@ -130,6 +161,7 @@ class MultiDot:
 
     def __init__(self) -> None:
         self._others: list[PETSc.Vec] = []
+        self._function = symbol("VecMDot")
 
     def __call__(self, vector: PETSc.Vec, others: list[PETSc.Vec]) -> NDArray[Any]:
         """The result is overwritten by the next call."""
@@ -139,7 +171,7 @@ class MultiDot:
             handles = (ctypes.c_void_p * count)(*[other.handle for other in others])
             out = ctypes.byref(ctypes.c_char.from_buffer(self._products.data))
             self._arguments = integer()(count), handles, out
-        if code := library().VecMDot(ctypes.c_void_p(vector.handle), *self._arguments):
+        if code := self._function(ctypes.c_void_p(vector.handle), *self._arguments):
             raise PETSc.Error(code)
         return self._products
 
@@ -148,8 +180,8 @@ def unused_options() -> list[str]:
     """The options in the database that nothing has read."""
     unused = []
     for name in PETSc.Options().getAll():
-        used = ctypes.c_int()
-        call("PetscOptionsUsed", None, name.encode(), ctypes.byref(used))
+        used = ctypes.c_int(not exists("PetscOptionsUsed"))
+        call_if_present("PetscOptionsUsed", None, name.encode(), ctypes.byref(used))
         if not used.value:
             unused.append(name)
     return unused
@@ -163,7 +195,7 @@ def allow_every_norm(ksp: PETSc.KSP) -> None:
     for norm in (norms.NONE, norms.NATURAL):
         priorities += [(norm, left, 2), (norm, right, 1)]
     for norm, side, priority in priorities:
-        call("KSPSetSupportedNorm", ksp, norm, side, integer()(priority))
+        call_if_present("KSPSetSupportedNorm", ksp, norm, side, integer()(priority))
 
 
 def has_failed(pc: PETSc.PC) -> bool:
@@ -196,12 +228,12 @@ def has_jacobian_callback(snes: PETSc.SNES) -> bool:
 
 
 def is_in_time_stepper(snes: PETSc.SNES) -> bool:
-    residual = ctypes.cast(library().SNESTSFormFunction, ctypes.c_void_p).value
-    return _callback("SNESGetFunction", snes, 1) == residual
+    residual = _callback("SNESGetFunction", snes, 1)
+    return exists("SNESTSFormFunction") and residual == address("SNESTSFormFunction")
 
 
 def has_objective(snes: PETSc.SNES) -> bool:
-    return bool(_callback("SNESGetObjective", snes, 0))
+    return exists("SNESGetObjective") and bool(_callback("SNESGetObjective", snes, 0))
 
 
 def lags(snes: PETSc.SNES) -> tuple[int, int]:
