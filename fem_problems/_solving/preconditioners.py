@@ -98,4 +98,6 @@ def refill(
         is_saddle = space.comm.allreduce(int((diagonal.array_r == 0).sum()))
         diagonal.destroy()
         if is_saddle and not is_set(pc, "pc_fieldsplit_schur_precondition"):
-            pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.SELFP)  # the default is that block
+            # The default is that block. The newer versions have only the longer name.
+            types = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
+            pc.setFieldSplitSchurPreType(types.SELFP)

@@ -28,6 +28,7 @@ class Failure(enum.Enum):
     RUNAWAY = enum.auto()
     STALLED = enum.auto()
     INNER_SOLVER = enum.auto()
+    JACOBIAN_DOMAIN = enum.auto()
 
 
 class Breakdown(Exception):
@@ -209,6 +210,14 @@ class System(ABC):
     def residuals_left(self) -> float:
         """Until the program's limit on evaluations."""
         return math.inf
+
+    @property
+    def is_exploring(self) -> bool:
+        """Whether the method may be where Newton's would never go."""
+        return False
+
+    def follow_newton(self, follows: bool) -> None:  # noqa: B027
+        """Say that the next points are Newton's own, so that an error there is the program's."""
 
     def rebuild_preconditioner(self, at: Point) -> bool:
         """Build M from the Jacobian at this point. False where that is not possible."""

@@ -1,26 +1,29 @@
-"""Our methods as PETSc types: -snes_type garm, -ksp_type a2dm."""
+"""Our methods as PETSc types: -snes_type garm, -ksp_type a2dm, and GARM as newtonls."""
 
 from __future__ import annotations
 
-import ctypes
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from ._petsc import PETSc, calls
+from ._petsc import calls, constructors
+from ._petsc.constructors import NEWTON, Constructor
 from ._petsc.startup import around_initialisation
 
-_CONSTRUCTOR = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
-# PETSc holds only their addresses.
-_constructors: list[Any] = []
+_replaces_newton = False
 
 
-def register() -> None:
+def register(*, replace_newton: bool = False) -> None:
     """Make every method a KSP type, and the nonlinear ones SNES types, named in lower case.
 
-    Call it before the solver reads its options. It does not initialise PETSc, and may be repeated.
+    With `replace_newton`, every SNES that becomes a `newtonls` from now on runs GARM under that
+    name. Call it before the solver is given its type or reads its options. It does not initialise
+    PETSc, and may be repeated.
     """
+    global _replaces_newton
+    _replaces_newton = _replaces_newton or bool(replace_newton)
     module = sys.modules.get("petsc4py.PETSc")
     if module is not None and module.Sys.isInitialized():
         _register_now()
@@ -37,21 +40,51 @@ def _register_after(initialise: Callable[[], None]) -> None:
 def _register_now() -> None:
     from ._solvers import NAMES, SOLVERS
 
+    def add(kind: str, name: str, construct: Callable[..., None], *arguments: Any) -> None:
+        constructors.register(kind, name, functools.partial(construct, *arguments))
+
+    python, newton = constructors.find("KSP", "python"), constructors.find("SNES", NEWTON)
     for name, class_name in NAMES.items():
         solver = SOLVERS[class_name]
-        for kind in ["KSP", "SNES"][: 1 + solver._method_type.solves_nonlinear]:
-            construct = functools.partial(calls.as_status, _construct, kind, solver)
-            _constructors.append(_CONSTRUCTOR(construct))
-            calls.call(f"{kind}Register", name.encode(), _constructors[-1])
+        add("KSP", name, _construct_ksp, python, solver)
+        if solver._method_type.solves_nonlinear:
+            add("SNES", name, _construct_snes, newton, solver)
+    add("SNES", NEWTON, _construct_newton, newton, SOLVERS["GARM"])
+    # ASPIN is a newtonls with parts of its own.
+    add("SNES", "aspin", constructors.petscs_newton()(constructors.find("SNES", "aspin")))
 
 
-def _construct(kind: str, context: Callable[[], Any], handle: int) -> None:
-    """A Python solver under another name."""
-    python = ctypes.c_void_p()
-    types = ctypes.c_void_p.in_dll(calls.library(), f"{kind}List")
-    calls.call("PetscFunctionListFind_Private", types, b"python", ctypes.byref(python))
-    if code := _CONSTRUCTOR(python.value or 0)(handle):
-        raise PETSc.Error(code)
+@contextmanager
+def _borrowed(kind: str, handle: int) -> Iterator[Any]:
     solver = calls.from_handle(kind, handle)
-    solver.setPythonContext(context())
-    solver.destroy()  # our reference to it
+    try:
+        yield solver
+    finally:
+        solver.destroy()  # our reference to it
+
+
+def _construct_ksp(python: Constructor, context: Callable[[], Any], handle: int) -> None:
+    python(handle)
+    with _borrowed("KSP", handle) as ksp:
+        ksp.setPythonContext(context())
+
+
+def _construct_snes(newton: Constructor, context: Callable[[], Any], handle: int) -> None:
+    from ._drivers.line_search import LineSearch
+
+    with _borrowed("SNES", handle) as snes:
+        LineSearch.put_back(snes)
+        newton(handle)  # or it might keep an earlier type's word that it uses no KSP
+        constructors.rebuild_as(snes, "python")
+        snes.setPythonContext(context())
+
+
+def _construct_newton(newton: Constructor, garm: Callable[[], Any], handle: int) -> None:
+    from ._drivers.line_search import LineSearch
+
+    if _replaces_newton and constructors.may_replace_newton():
+        _construct_snes(newton, garm, handle)
+        return
+    newton(handle)
+    with _borrowed("SNES", handle) as snes:
+        LineSearch(snes).keep_for_another_type(snes)

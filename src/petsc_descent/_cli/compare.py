@@ -6,37 +6,26 @@ Each runs in a process of its own, so that a crash or a time limit ends only tha
 from __future__ import annotations
 
 import argparse
-import json
 import shlex
 import sys
-import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
 
 from .._petsc import PETSc, calls
 from .._solvers import SOLVERS
 from . import plots
-from .cases import make_case
 from .choice import Choice, choose
 from .destinations import check_destinations
-from .external import Account, Program, run_program, survey
+from .external import Program, survey
 from .parallel import WORLD, on_first_rank, say
 from .progress import Progress
+from .race import LONGEST_SECONDS, Entrant, Race, fastest
 from .tunings import NEWTON_TUNINGS
 
 _NATIVE = {
     "ksp": ("gmres", "cg", "bcgs", "minres", "lsqr"),
     "snes": ("newtonls", "anderson", "ngmres", "qn"),
 }
-_LONGEST_SECONDS = 300
-
-
-@dataclass
-class Entrant:
-    label: str
-    options: list[str]
-    account: Account | None = None
 
 
 def _entrants(
@@ -66,40 +55,11 @@ def _entrants(
     return entrants
 
 
-class _Race:
-    def __init__(self, program: Program, request: argparse.Namespace, progress: Progress) -> None:
-        self.program, self._request, self._progress = program, request, progress
-        self._limit = request.time_limit or _LONGEST_SECONDS
-        self.histories: dict[str, list[tuple[float, float]]] = {}
-
-    def options(self, entrant: Entrant, shared: list[str]) -> list[str]:
-        return [*shared, *self.program.prefixed(entrant.options)]
-
-    def run(self, entrant: Entrant, shared: list[str]) -> None:
-        self._progress.show(f"running {entrant.label}")
-        program, options, start = self.program, self.options(entrant, shared), time.monotonic()
-        if entrant.options:
-            program = replace(program, kind=entrant.options[0][1:].removesuffix("_type"))
-        account = run_program(program, options, WORLD.size, self._limit)
-        if entrant.options and account.types and entrant.options[1] not in account.types:
-            account = Account(reason=f"not run: the program itself chooses {min(account.types)}")
-        if account.converged and not self._request.time_limit:
-            self._limit = min(self._limit, max(10, 5 * (time.monotonic() - start)))
-        if self._request.plot and account.iterations:  # apart, since monitors cost time
-            again = run_program(program, options, WORLD.size, 2 * self._limit, history=True)
-            self.histories[entrant.label] = again.history
-        if not self._request.program and account.last_line.startswith("{"):
-            facts = json.loads(account.last_line)  # counts only the products with A itself
-            account = replace(account, evaluations=facts["residual_evaluations"])
-        entrant.account = account
-
-
 def _table(entrants: list[Entrant]) -> str:
     counts = ["iterations", "evaluations", "Jacobians"]
     rows = [["method", "seconds", *counts, "converged", "memory, MB", "result"]]
     for entrant in entrants:
         account = entrant.account
-        assert account is not None
         figures = [f"{account.seconds:.3g}", account.iterations, account.evaluations]
         figures += [account.jacobians, f"{account.peak_bytes / 1e6:.0f}"]
         *shown, memory = (str(x) if account.seconds < float("inf") else "-" for x in figures)
@@ -112,25 +72,40 @@ def _table(entrants: list[Entrant]) -> str:
     )
 
 
-def _conclude(
-    entrants: list[Entrant], race: _Race, shared: list[str], request: argparse.Namespace
-) -> int:
-    accounts = {entrant.label: entrant.account or Account() for entrant in entrants}
-    entrants.sort(key=lambda e: (not accounts[e.label].converged, accounts[e.label].seconds))
-    say(_table(entrants))
+def _conclude(entrants: list[Entrant], race: Race, request: argparse.Namespace) -> int:
+    ranked = sorted(entrants, key=lambda e: (not e.account.converged, e.account.seconds))
+    say(_table(ranked))
     if request.plot:
-        plots.draw_race(request.plot, race.histories)
-    winner = entrants[0]
-    if not accounts[winner.label].converged:
+        histories = {e.label: e.account.history for e in ranked if e.account.history}
+        plots.draw_race(request.plot, histories)
+    if not (winners := fastest(entrants)):
         say("\nNo method converged.")
         return 1
-    options = shlex.join(race.options(winner, shared)) or "(none: keep the program as it is)"
-    say(f"\nFastest: {winner.label}. Its options:\n{options}")
+    say("")
+    if (most := max(len(entrant.runs) for entrant in entrants)) > 1:
+        say(f"Close results are the median of up to {most} runs.")
+    winner = winners[0]
+    if winner.account.failed_solves:
+        say(f"Some solves failed ({winner.label}): check that the program took those steps again.")
+    verdict = f"Fastest: {winner.label}. Its"
+    if len(winners) > 1:
+        labels = "; ".join(entrant.label for entrant in winners)
+        verdict = f"A tie, within the noise: {labels}.\nThe first one's"
+    if winner.replaces_newton:
+        options = race.options(winner)
+        setting = f"PETSC_OPTIONS={shlex.quote(' '.join(options))} " * bool(options)
+        command = shlex.join(["petsc-descent", "exec", "--replace-newton", *race.program.command])
+        say(f"{verdict} command:\n{setting}{command}")
+    else:
+        words = shlex.join(race.options(winner)) or "(none: keep the program as it is)"
+        say(f"{verdict} options:\n{words}")
     return 0
 
 
 def _examine(request: argparse.Namespace) -> tuple[list[Entrant], list[str]]:
     """Build the problem once, to find bad input and see which methods suit it."""
+    from .cases import make_case  # late, since a user's program needs no scikit-fem
+
     case = make_case(request)
     symmetric, square = case.linear and case.is_symmetric(), case.is_square()
 
@@ -157,14 +132,14 @@ def run(request: argparse.Namespace) -> int:
         program, field = Program(solve), entrants
         if request.program:
             progress.show("looking at the program")
-            program = survey(request.program, WORLD.size, request.time_limit or _LONGEST_SECONDS)
+            program = survey(request.program, WORLD.size, request.time_limit or LONGEST_SECONDS)
             rivals = _entrants(program.kind, request, lambda choice: choice.name != "lsqr")
             field = [Entrant("as it is", []), *rivals]
-        race = _Race(program, request, progress)
-        for entrant in field:
-            race.run(entrant, shared)
+        settings = request.time_limit, bool(request.plot), bool(request.program)
+        race = Race(program, shared, WORLD.size, progress, *settings)
+        race.run(field)
         progress.close()
-        return _conclude(field, race, shared, request)
+        return _conclude(field, race, request)
 
     with closing(Progress()) as progress:
         status = on_first_rank(compare, progress)

@@ -8,14 +8,22 @@ import re
 import shutil
 import sys
 import sysconfig
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
-_USAGE = """usage: petsc-descent exec [--] PROGRAM [ARGS]
+from .._petsc.startup import METHODS, REPLACE_NEWTON
+from . import supervisor
+
+_USAGE = """usage: petsc-descent exec [--replace-newton] [--] PROGRAM [ARGS]
 
 Runs a C, Fortran or Python program so that PETSc knows our solvers. For example:
-  mpirun -n 2 petsc-descent exec ./app -snes_type garm"""
+  mpirun -n 2 petsc-descent exec --replace-newton ./app
+  mpirun -n 2 petsc-descent exec ./app -snes_type garm
+
+--replace-newton  every newtonls in the program runs GARM; -PREFIXsnes_replace_newton false
+                  gives one solver PETSc's Newton back"""
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
@@ -62,8 +70,35 @@ def environment(program: str) -> dict[str, str]:
     }
 
 
+def _is_first_rank() -> bool:
+    return all(os.environ.get(name, "0") == "0" for name in RANK_VARIABLES)
+
+
+def _asks_for_garm(command: Sequence[str]) -> bool:
+    words = " ".join([os.environ.get("PETSC_OPTIONS", ""), *command[1:]])
+    option = r"(-\S*(?:snes|ksp))_(?:type +(?!python)|python_type +petsc_descent\.)(\w+)"
+    return "garm" in map(str.lower, dict(re.findall(option, words)).values())
+
+
+def _run_and_check(command: list[str], variables: dict[str, str]) -> int:
+    """Only a process that outlives the program can tell that it never loaded our solvers."""
+    with tempfile.TemporaryDirectory() as folder:
+        status = supervisor.run(command, variables | {METHODS: folder})
+        has_run = Path(folder, "GARM").exists()
+    if not has_run:
+        cause = (
+            "the program solved nothing with a newtonls that GARM could replace"
+            if variables.get(REPLACE_NEWTON)
+            else "the program may want a prefix on the option, or set its own type; "
+            "if that is newtonls, use exec --replace-newton"
+        )
+        message = "GARM never ran, though it was asked for" + f": {cause}" * (not status)
+        print(f"petsc-descent: warning: {message}", file=sys.stderr, flush=True)
+    return supervisor.end_like(status)
+
+
 def _say_once(text: str, status: int) -> int:
-    if any(os.environ.get(name, "0") != "0" for name in RANK_VARIABLES):
+    if not _is_first_rank():
         time.sleep(1)  # mpirun ends every rank when the first one exits
     else:
         print(text, file=sys.stderr if status else sys.stdout, flush=True)
@@ -71,14 +106,21 @@ def _say_once(text: str, status: int) -> int:
 
 
 def become(words: Sequence[str]) -> int:
-    """Replace this process with the program. Returns only if that fails."""
+    """Replace this process with the program, or run it and give its exit status."""
+    replaces_newton = list(words[:1]) == ["--replace-newton"]
+    words = words[replaces_newton:]
     if words and words[0] in ("-h", "--help"):
         return _say_once(_USAGE, 0)
     command = list(words[1:] if words and words[0] == "--" else words)
     try:
         if not command or not command[0]:
             raise ValueError(f"no program to run\n{_USAGE}")
-        os.execvpe(command[0], command, environment(command[0]))
+        if words[0].startswith("--") and words[0] != "--":
+            raise ValueError(f"exec has no flag {words[0]}\n{_USAGE}")
+        variables = environment(command[0]) | ({REPLACE_NEWTON: "1"} if replaces_newton else {})
+        if (replaces_newton or _asks_for_garm(command)) and _is_first_rank():
+            return _run_and_check(command, variables)
+        os.execvpe(command[0], command, variables)
     except ValueError as error:
         return _say_once(f"petsc-descent: error: {error}", 2)
     except OSError as error:

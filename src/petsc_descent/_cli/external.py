@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import re
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from .._petsc import witness
+from .._petsc.startup import METHODS, REPLACE_NEWTON, SOLVES
+from .last_words import last_words
 from .launch import launch
 
 # PETSc's own prefixes for a solver inside another.
@@ -16,6 +20,8 @@ _INNER = re.compile(
     r"(^|_)(npc|fas|sub|mg|fieldsplit|ksp|pc|redundant|telescope|patch|stabilized)_"
 )
 _MARK = "-petsc_descent_reads_arguments"
+
+Solve = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Program:
     prefixes: Sequence[str] = ("",)
     #: Whether it hands its command line to PETSc, where options outrank those of PETSC_OPTIONS.
     reads_arguments: bool = True
+    replaces_newton: bool = False
 
     def prefixed(self, options: Sequence[str]) -> list[str]:
         return [
@@ -39,8 +46,10 @@ class Program:
 class Account:
     """Summed over all the solves of the program's outermost solvers."""
 
+    #: The program ended well, and so did the last solve of each solver.
     converged: bool = False
     reason: str = ""
+    failed_solves: int = 0
     iterations: int = 0
     evaluations: int = 0
     jacobians: int = 0
@@ -48,10 +57,11 @@ class Account:
     #: As PETSc samples it, summed over the ranks; and the true peak of the largest process.
     peak_bytes: int = 0
     largest_process_bytes: int = 0
-    #: Seconds since the first, and the residual norm.
+    #: Seconds spent in solves, and the residual norm.
     history: list[tuple[float, float]] = field(default_factory=list)
-    #: The types of solver that ran.
+    #: The types of solver that ran, and the classes of ours that did.
     types: set[str] = field(default_factory=set)
+    methods: set[str] = field(default_factory=set)
     #: Of what the program itself printed.
     last_line: str = ""
 
@@ -81,92 +91,91 @@ def survey(command: Sequence[str], ranks: int, time_limit: float) -> Program:
                 found = re.findall(rf"^ *-(\S*?){kind}_type <", printed, re.MULTILINE)
                 prefixes = [p for p in dict.fromkeys(found) if not _INNER.search(p)] or [""]
                 return Program(command, kind, prefixes, reads_arguments=_MARK in log)
-    cause = _cause(status, errors) if status else "it ran no KSP or SNES"
+    cause = last_words(status, printed, errors) if status else "it ran no KSP or SNES"
     raise ValueError(f"{command[0]}, run as it is: {cause}")
-
-
-class _Stopwatch:
-    """Notes when each line of PETSc's monitors appears, since they print no time."""
-
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._read_so_far = dict.fromkeys(paths, 0)
-        self._lines: list[tuple[float, float]] = []
-        self._last_look = time.monotonic()
-
-    def __call__(self) -> None:
-        before, self._last_look = self._last_look, time.monotonic()
-        for path, start in self._read_so_far.items():
-            if path.exists():
-                with path.open("rb") as file:
-                    file.seek(start)
-                    lines = file.read().rpartition(b"\n")[0]
-                self._read_so_far[path] += len(lines)
-                norms = re.findall(rb"norm (\S+)", lines)
-                share = (self._last_look - before) / max(len(norms), 1)
-                self._lines += [(before + i * share, float(n)) for i, n in enumerate(norms, 1)]
-
-    def history(self) -> list[tuple[float, float]]:
-        return [(moment - self._lines[0][0], norm) for moment, norm in self._lines]
 
 
 def run_program(
     program: Program, options: Sequence[str], ranks: int, time_limit: float, history: bool = False
 ) -> Account:
     """The options are given as they stand, with their prefixes."""
-    kind, numbers = program.kind, range(len(program.prefixes))
+    kind = program.kind
+    recorder = f"from {witness.__name__} import {'Histories' if history else 'Endings'} as monitor"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        (folder / "methods").mkdir()
+        (folder / "recorder.py").write_text(recorder)
+        variables = {SOLVES: name, METHODS: str(folder / "methods")}
+        variables[REPLACE_NEWTON] = "1" * program.replaces_newton
         options = [*options, "-log_view", f":{folder / 'log'}", "-memory_view"]
-        for number, prefix in enumerate(program.prefixes):
-            options += [f"-{prefix}{kind}_converged_reason", f":{folder}/reasons{number}::append"]
-            options += [f"-{prefix}{kind}_view", f":{folder}/view{number}"]
-            options += [f"-{prefix}{kind}_monitor", f":{folder}/history{number}"] * history
-        watch = _Stopwatch([folder / f"history{number}" for number in numbers if history])
+        options += program.prefixed([f"-{kind}_monitor_python", str(folder / "recorder.py")])
         arguments, options = (options, []) if program.reads_arguments else ([], options)
-        ending = launch([*program.command, *arguments], options, ranks, time_limit, folder, watch)
+        command = [*program.command, *arguments]
+        ending = launch(command, options, ranks, time_limit, folder, variables)
+        methods = {path.name for path in (folder / "methods").iterdir()}
         if ending.status is None:
-            return Account(reason=_late(time_limit))
-        reasons = "".join(_read(folder / f"reasons{number}") for number in numbers)
-        endings = re.findall(r"due to (\w+)(?: iterations (\d+))?", reasons)
-        log = _read(folder / "log")
-        if not endings or not log:
-            silent = f"the program ran no {kind.upper()} that reads its options"
-            errors = _read(folder / "errors")
-            return Account(reason=_cause(ending.status, errors) if ending.status else silent)
-        printed, _, memory = _read(folder / "output").rpartition("Summary of Memory Usage")
-        views = (re.search(r"type: (\w+)", _read(folder / f"view{number}")) for number in numbers)
-        types = {view[1] for view in views if view}
+            return Account(reason=_late(time_limit), methods=methods)
+        log, output, errors = (_read(folder / file) for file in ("log", "output", "errors"))
+        # A crash may leave half a line.
+        lines = (line for path in folder.glob("solves*") for line in _read(path).split("\n")[:-1])
+        solves = [json.loads(line) for line in lines]
 
-    peak = re.search(r"process memory: +total (\S+)", memory)
+    printed, *memory = output.rsplit("Summary of Memory Usage", 1)
+    ends_failed = bool(solves) and solves[-1]["code"] <= 0
+    trouble = last_words(ending.status, printed, errors, ends_failed) if ending.status else ""
+    account = _verdict(solves, trouble, kind)
+    account = replace(account, types={solve["type"] for solve in solves}, methods=methods)
+    if not (solves and log):
+        unlogged = f"{account.reason}, but the program ended without PetscFinalize"
+        reason = unlogged if account.converged else account.reason
+        return replace(account, converged=False, reason=reason)
+    peak = re.search(r"process memory: +total (\S+)", "".join(memory))
+    seconds = _event(log, f"{kind.upper()}Solve")[1]
     return replace(
-        _verdict([reason for reason, _ in endings], ending.status),
-        iterations=sum(int(iterations or 0) for _, iterations in endings),
+        account,
+        iterations=sum(solve["iterations"] for solve in solves),
         evaluations=_event(log, "SNESFunctionEval" if kind == "snes" else "MatMult")[0],
         jacobians=_event(log, "SNESJacobianEval")[0],
-        seconds=_event(log, f"{kind.upper()}Solve")[1],
+        seconds=seconds,
         peak_bytes=int(float(peak[1])) if peak else 0,
         largest_process_bytes=ending.peak_bytes,
         last_line=printed.strip().rpartition("\n")[2],
-        history=watch.history(),
-        types=types,
+        history=_joined([solve["history"] for solve in solves if solve["history"]], seconds),
     )
 
 
-def _verdict(reasons: Sequence[str], status: int) -> Account:
-    failures = [reason for reason in reasons if not reason.startswith("CONVERGED")]
-    if not failures:
-        return Account(not status, f"exit status {status}" if status else reasons[-1])
+def _joined(histories: Sequence[Any], seconds: float) -> list[tuple[float, float]]:
+    """On the clock of the solves. Each gets an equal share of the time before a first monitor."""
+    lead = max(seconds - sum(history[-1][0] for history in histories), 0) / max(len(histories), 1)
+    joined = [(0.0, histories[0][0][1])] if histories else []
+    for history in histories:
+        start = joined[-1][0] + lead
+        joined += [(start + moment, norm) for moment, norm in history]
+    return joined
+
+
+def _reason(solve: Solve) -> str:
     # One name for it, whichever kind of solver and version of PETSc.
-    reason = failures[0].replace("DIVERGED_ITS", "DIVERGED_MAX_IT")
-    return Account(
-        False, reason + f" in {len(failures)} of {len(reasons)} solves" * (len(reasons) > 1)
-    )
+    name = (solve["reason"] or "").replace("DIVERGED_ITS", "DIVERGED_MAX_IT")
+    return name or f"the program's own reason {solve['code']}"
+
+
+def _verdict(solves: Sequence[Solve], trouble: str, kind: str) -> Account:
+    """A program may answer a failed solve with a shorter step, and still reach its end."""
+    if not solves:
+        return Account(
+            reason=trouble or f"the program ran no {kind.upper()} that reads its options"
+        )
+    failures = [solve for solve in solves if solve["code"] <= 0]
+    last_of_each = {solve["prefix"]: solve for solve in solves}.values()
+    unmended = [solve for solve in last_of_each if solve["code"] <= 0]
+    converged = not (trouble or unmended)
+    parts = [_reason(solves[-1])] * converged
+    if failures:
+        share = f" in {len(failures)} of {len(solves)} solves" * (len(solves) > 1)
+        parts.append("after " * converged + _reason((unmended or failures)[0]) + share)
+    return Account(converged, ", ".join(filter(None, [*parts, trouble])), len(failures))
 
 
 def _late(time_limit: float) -> str:
     return f"stopped at the time limit of {time_limit:.3g} s"
-
-
-def _cause(status: int, errors: str) -> str:
-    lines = re.findall(r"(?:^\w+Error|PETSC ERROR|error): *([A-Za-z].*)", errors, re.MULTILINE)
-    return f"exit status {status}" + (f": {lines[0].strip()}" if lines else "")

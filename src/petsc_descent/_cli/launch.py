@@ -8,7 +8,7 @@ import re
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def launch(
     ranks: int,
     time_limit: float,
     folder: Path,
-    watch: Callable[[], None] = lambda: None,
+    variables: Mapping[str, str] | None = None,
 ) -> Ending:
     """`options` go in PETSC_OPTIONS, and what it prints to `output` and `errors` in the folder."""
     if ranks > 1 and hasattr(os, "sched_setaffinity"):  # or each would inherit rank 0's one core
@@ -70,7 +70,7 @@ def launch(
     with (folder / "output").open("wb") as output, (folder / "errors").open("wb") as errors:
         process = subprocess.Popen(
             [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), *command],
-            env=_variables(command[0], options, ranks),
+            env=_variables(command[0], options, ranks) | dict(variables or {}),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=errors,
@@ -80,7 +80,6 @@ def launch(
     try:
         while time.monotonic() < deadline:
             ended, status, usage = os.wait4(process.pid, os.WNOHANG)
-            watch()
             if ended:
                 process.returncode = os.waitstatus_to_exitcode(status)
                 return Ending(process.returncode, 1024 * usage.ru_maxrss)

@@ -74,8 +74,8 @@ def _draw_recovery(panels: Any, recovery: Recovery) -> None:
 
 
 @contextmanager
-def _panels(path: Path, count: int) -> Iterator[Any]:
-    size = (6 * count, 4.8) if count <= 2 else (4.2 * count, 4)
+def _panels(path: Path, count: int, width: float = 6) -> Iterator[Any]:
+    size = (width * count, 4.8) if count <= 2 else (4.2 * count, 4)
     figure = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
     yield figure.subplots(1, count, squeeze=False)[0]
     with atomically(path) as draft:
@@ -98,10 +98,13 @@ def draw(path: Path, method: str, norms: Sequence[float], solution: Any) -> None
 
 def draw_race(path: Path, histories: Mapping[str, Sequence[tuple[float, float]]]) -> None:
     """Against time, since an iteration is a different amount of work in each method."""
-    with _panels(path, 1) as (axes,):
+    with _panels(path, 1, width=9) as (axes,):
         for index, (label, history) in enumerate(histories.items()):
-            axes.semilogy(*np.reshape(history, (-1, 2)).T, ("-", "--")[index > 9], label=label)
-        ends = [history[-1][0] for history in histories.values() if history]
-        axes.set_xscale("symlog", linthresh=max(min(ends, default=0), 1e-3))
-        axes.set(xlabel="seconds", ylabel="residual norm", title="convergence", xlim=0)
-        axes.legend(fontsize=7)
+            style = ("-", "--")[index > 9] + "o"
+            axes.semilogy(*np.transpose(history), style, label=label, markevery=[-1], markersize=4)
+        ends = [history[-1][0] for history in histories.values()]
+        if ends and max(ends) > 10 * min(ends) > 0:
+            axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))), linscale=0.5)
+        axes.set(xlabel="seconds in solves", ylabel="residual norm", title="convergence", xlim=0)
+        if histories:
+            axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1.01, 1))

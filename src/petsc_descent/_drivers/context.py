@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import atexit
 import functools
+import gc
 import inspect
 import sys
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 from .._methods.base import Method
-from .._petsc import PETSc, calls
+from .._petsc import PETSc, calls, witness
 from .driver import Driver
 from .ksp import KSPDriver
 from .snes import SNESDriver
@@ -21,6 +22,10 @@ _attached: dict[int, str] = {}
 
 @atexit.register
 def _detach_all() -> None:
+    if _attached and not PETSc.Sys.isFinalized():
+        # Left to PETSc 3.18, a solver with a Python PC is destroyed after the interpreter is.
+        gc.collect()
+        PETSc.garbage_cleanup(PETSc.COMM_SELF)
     while _attached and not PETSc.Sys.isFinalized():
         handle = next(iter(_attached))
         calls.detach_from_python(_attached.pop(handle), handle)
@@ -97,10 +102,12 @@ class Context:
 
     @_said_aloud
     def solve(self, solver: PETSc.KSP | PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
+        witness.note_method(self._method_type.__name__)
         self._driver(solver).solve(solver, b, x)
 
     @_said_aloud
     def solveTranspose(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        witness.note_method(self._method_type.__name__)
         self._driver(ksp).solve(ksp, b, x, transpose=True)
 
     @property

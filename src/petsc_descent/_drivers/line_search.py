@@ -1,4 +1,4 @@
-"""The SNES's line search, and the checks that a program puts in it."""
+"""The SNES's line search, and the limits that a program puts on a step through it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,10 @@ from .._petsc import PETSc, calls
 
 #: SNESLineSearchReason
 NOT_FINITE, OUTSIDE_DOMAIN = 1, 2
+# They only look for a lower residual. Any other type is the program's, and may do anything.
+_PETSCS = (b"bt", b"basic", b"none", b"l2", b"secant", b"cp", b"nleqerr", b"bisection")
+_DEFAULT_LONGEST_STEP = 1e8
+_KEPT = b"petsc_descent_line_search"
 
 
 class LineSearch:
@@ -16,30 +20,56 @@ class LineSearch:
 
     def __init__(self, snes: PETSc.SNES) -> None:
         self._handle = ctypes.c_void_p(calls.get("SNESGetLineSearch", snes, ctypes.c_void_p))
+        self._type = calls.get("SNESLineSearchGetType", self._handle, ctypes.c_char_p)
+        self.is_programs_own = self._type is not None and self._type not in _PETSCS
+        # A bound on the length of bt's step until 3.24, and otherwise on its factor.
+        bound = calls.real()()
+        outputs = None, ctypes.byref(bound), None, None, None, None
+        calls.call("SNESLineSearchGetTolerances", self._handle, *outputs)
+        is_length = self._type == b"bt" and PETSc.Sys.getVersion() < (3, 24)
+        is_limit = is_length and bound.value < _DEFAULT_LONGEST_STEP
+        self._longest_step = bound.value if is_limit else math.inf
+        self._largest_factor = 1.0 if is_length else bound.value
 
     def default_to_backtracking(self) -> None:
         """As Newton's method does. Without this, PETSc's default is the full step."""
-        if not calls.get("SNESLineSearchGetType", self._handle, ctypes.c_char_p):
+        if not self._type:
             calls.call("SNESLineSearchSetType", self._handle, b"bt")
 
-    def has_checks(self) -> bool:
-        library, function = calls.library(), ctypes.c_void_p()
-        for getter in (library.SNESLineSearchGetPreCheck, library.SNESLineSearchGetPostCheck):
-            getter(self._handle, ctypes.byref(function), None)
+    def keep_for_another_type(self, snes: PETSc.SNES) -> None:
+        """SNESSetType drops the line search, with the program's checks, before it calls us."""
+        calls.call("PetscObjectCompose", snes, _KEPT, self._handle)
+
+    @classmethod
+    def put_back(cls, snes: PETSc.SNES) -> None:
+        """The one that was kept, unless the program has set up another since."""
+        kept, present = ctypes.c_void_p(), cls(snes)
+        calls.call("PetscObjectQuery", snes, _KEPT, ctypes.byref(kept))
+        if kept.value and not (present._type or present.limits_steps()):
+            calls.call("SNESSetLineSearch", snes, kept)
+
+    def limits_steps(self) -> bool:
+        """Whether a step that does not pass through it might go where the program forbids."""
+        return self.is_programs_own or self._longest_step < math.inf or self._has_checks()
+
+    def _has_checks(self) -> bool:
+        function = ctypes.c_void_p()
+        for getter in ("SNESLineSearchGetPreCheck", "SNESLineSearchGetPostCheck"):
+            calls.call(getter, self._handle, ctypes.byref(function), None)
             if function.value:
                 return True
         return False
 
     def is_damped(self) -> bool:
-        return calls.get("SNESLineSearchGetDamping", self._handle, calls.real()) != 1
+        damping = calls.get("SNESLineSearchGetDamping", self._handle, calls.real())
+        return damping != 1 or self._largest_factor < 1
 
-    def check(self, start: PETSc.Vec, step: PETSc.Vec, end: PETSc.Vec) -> None:
-        """Let the program's checks move `end`. `step` is overwritten."""
-        step.waxpy(-1, end, start)
-        if not 0 < step.norm() < math.inf:
-            return
+    def limit(self, start: PETSc.Vec, step: PETSc.Vec, end: PETSc.Vec) -> None:
+        """end = start − step, as far as the program's checks and its longest step allow."""
         new_step, new_end = ctypes.c_int(), ctypes.c_int()
         calls.call("SNESLineSearchPreCheck", self._handle, start, step, ctypes.byref(new_step))
+        if self._longest_step < math.inf and (length := step.norm()) > self._longest_step:
+            step.scale(self._longest_step / length)
         end.waxpy(-1, step, start)
         changes = ctypes.byref(new_step), ctypes.byref(new_end)
         calls.call("SNESLineSearchPostCheck", self._handle, start, step, end, *changes)
@@ -49,5 +79,16 @@ class LineSearch:
     def apply(self, u: PETSc.Vec, f: PETSc.Vec, norm: float, step: PETSc.Vec) -> int:
         """Overwrites u and f. Gives the reason for failure, or 0."""
         given = calls.real()(norm)
-        calls.call("SNESLineSearchApply", self._handle, u, f, ctypes.byref(given), step)
+        try:
+            calls.call("SNESLineSearchApply", self._handle, u, f, ctypes.byref(given), step)
+        except Exception:
+            work = ctypes.c_void_p()
+            outputs = None, None, None, ctypes.byref(work), None
+            calls.call("SNESLineSearchGetVecs", self._handle, *outputs)
+            if work.value:
+                calls.unlock(work)
+            raise
         return calls.get("SNESLineSearchGetReason", self._handle, ctypes.c_int)
+
+    def set_norms(self, size: float, norm: float, step: float) -> None:
+        calls.call("SNESLineSearchSetNorms", self._handle, *map(calls.real(), (size, norm, step)))

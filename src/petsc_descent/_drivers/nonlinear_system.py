@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 from .._petsc import PETSc, calls, hidden
 from .._system import Breakdown, Failure, Point, System, Tolerances, Workspace
-from .line_search import LineSearch
+from .line_search import NOT_FINITE, OUTSIDE_DOMAIN, LineSearch
+from .preconditioner import Preconditioner
+from .trial_errors import TrialErrors
 
 # SNESConvergedReason by number: petsc4py's name for −4 differs between versions.
 DOMAIN_REASON, NOT_FINITE_REASON = -1, -4
@@ -36,18 +39,25 @@ class NonlinearSystem(System):
     answer: Point
 
     def __init__(
-        self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec, workspace: Workspace
+        self,
+        snes: PETSc.SNES,
+        b: PETSc.Vec | None,
+        x: PETSc.Vec,
+        workspace: Workspace,
+        replaces_newton: bool,
     ) -> None:
         super().__init__(x, workspace)
         self._snes, self._rhs = snes, b
         self._function, self.update = snes.getFunction()[0], snes.getSolutionUpdate()
-        self.ksp = snes.getKSP()
-        self.pc = self.ksp.getPC()
+        self.preconditioner = Preconditioner(snes)
+        self.ksp = self.preconditioner.ksp
+        self.has_solve_hooks = self.preconditioner.has_solve_hooks()
+        self.errors, self._follows_newton = TrialErrors(x.getComm()), False
         self.line_search, self.update_hook = LineSearch(snes), hidden.update_hook(snes)
-        self.checks_steps = self.line_search.has_checks()
+        self.checks_steps = self.line_search.limits_steps()
         self.is_tested = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
         self.nonlinear_preconditioner = snes.hasNPC()
-        self.uses_pc = uses_pc(snes)
+        self.uses_pc = replaces_newton or uses_pc(snes)
         self.preconditioned = self.uses_pc or self.nonlinear_preconditioner
         operator, pc_matrix = snes.getJacobian()[:2]
         self.is_matrix_free = _type_of(operator) == "mffd" and not self.nonlinear_preconditioner
@@ -59,6 +69,8 @@ class NonlinearSystem(System):
         #: Whether, at the last Jacobian, a lag told PETSc to keep the preconditioner.
         self.lag_keeps_pc = False
         self._trial_step: PETSc.Vec | None = None
+        #: The last iterate, where trial points go through a line search of the program's own.
+        self._origin: Point | None = None
         self._last_evaluated: tuple[PETSc.Vec, int] | None = None
         #: True if a line search has just failed at the edge of the residual's domain.
         self.left_domain = False
@@ -77,13 +89,27 @@ class NonlinearSystem(System):
         """Asked afresh each time, since programs set lags during a solve."""
         return calls.lags(self._snes) != _NO_LAGS
 
+    @property
+    def is_exploring(self) -> bool:
+        return self.errors.is_exploring
+
+    def follow_newton(self, follows: bool) -> None:
+        self._follows_newton, self.errors.is_exploring = follows, not follows
+
     def start(self, in_place: bool = False) -> Point:
         if self.checks_steps and self.jacobian is None:
             self._trial_step = self.vector()
+            self._origin = self.point() if self.line_search.is_programs_own else None
         point = self.point()
         self._x.copy(point.u)
+        self.follow_newton(True)
         super().evaluate(point)
+        self._follows_newton = False  # from the first trial point on
         return point
+
+    def close(self) -> None:
+        """Or a cycle would hold the program's objects until the garbage collector ran."""
+        self.jacobian = self.errors.last = None
 
     def publish(self, point: Point) -> None:
         """Put the iterate in the caller's x, and its residual in the function vector."""
@@ -112,13 +138,44 @@ class NonlinearSystem(System):
 
     def evaluate(self, point: Point) -> None:
         """A trial point first passes the program's checks, as a step from the last iterate."""
-        if self._trial_step is not None:
-            self.line_search.check(self.update, self._trial_step, point.u)
+        if (step := self._trial_step) is not None:
+            step.waxpy(-1, point.u, self.update)
+            if 0 < step.norm() < math.inf:
+                if self._origin is not None:
+                    if not self.search(self._origin, step, point):
+                        point.f.set(math.inf)
+                    point.recurred, point.error = False, None
+                    return
+                self.line_search.limit(self.update, step, point.u)
         super().evaluate(point)
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
-        self._snes.computeFunction(u, out)
+        self.errors.is_exploring = not self._follows_newton
+        if self.errors.fails(self._snes.computeFunction, u, out):
+            out.set(math.inf)
         self.note_evaluated(u)
+
+    def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
+        """end = start − λ step, measured, by the program's line search. False if that failed."""
+        snes, failure = self._snes, NOT_FINITE
+
+        def apply(u: PETSc.Vec) -> None:
+            nonlocal failure
+            start.u.copy(u)
+            start.f.copy(end.f)
+            failure = self.line_search.apply(u, end.f, start.norm, step)
+
+        self.errors.is_exploring = not self._follows_newton
+        self.errors.fails(apply, end.u)
+        # The method may yet recover, and the convergence test sees the counts for itself.
+        reason = snes.getConvergedReason()
+        snes.setConvergedReason(0)
+        end.norm, end.z_is_current = self.norm(end.f), False
+        self.left_domain = failure == OUTSIDE_DOMAIN or reason == DOMAIN_REASON
+        if self.left_domain or failure == NOT_FINITE or reason == NOT_FINITE_REASON:
+            end.norm = math.inf
+        self.note_evaluated(None if failure else end.u)
+        return not failure and end.norm < math.inf
 
     def note_evaluated(self, u: PETSc.Vec | None) -> None:
         """Where the program's residual was last called; None for somewhere unknown."""
@@ -139,8 +196,11 @@ class NonlinearSystem(System):
             self._apply_inner_solver(f, at, out)
         elif self.jacobian is not None:
             self.jacobian.precondition(f, out)
+        elif self.has_solve_hooks:
+            self.preconditioner.solve(f, out, self.ksp.rtol, may_raise=False)
+            self.note_evaluated(None)
         else:
-            self.pc.apply(f, out)
+            self.preconditioner.apply(f, out)
             if self._null_space:
                 self._null_space.remove(out)
         if self._follower is not None:
@@ -169,25 +229,24 @@ class NonlinearSystem(System):
         self.settle(at)
         # Colouring and multigrid read the point from the SNES, not from their arguments.
         self.publish(at)
-        self._snes.computeJacobian(self._x, *self._snes.getJacobian()[:2])
-        self.ksp.setOperators(*self._snes.getJacobian()[:2])
+        snes = self._snes
+        has_failed = self.errors.fails(snes.computeJacobian, self._x, *snes.getJacobian()[:2])
         self.note_evaluated(None)
+        if calls.flag("SNESGetCheckJacobianDomainError", snes):
+            has_failed |= self.on_any_rank(hidden.take_jacobian_domain_error(snes))
+        if has_failed:
+            raise Breakdown(Failure.JACOBIAN_DOMAIN, "the program has no Jacobian at this point")
+        self.ksp.setOperators(*snes.getJacobian()[:2])
         self.lag_keeps_pc = calls.flag("KSPGetReusePreconditioner", self.ksp)
         if (iteration := self._snes.getIterationNumber()) >= self._next_pc_request:
             # PETSc's count may run on from earlier solves: ask until the two agree.
             wait = 1 if self.lag_keeps_pc else calls.lags(self._snes)[1]
             self._next_pc_request = iteration + wait
 
-    def set_up_pc(self) -> None:
-        """Not through the KSP, which would scale the matrix for a solve that never comes."""
-        with PETSc.Log.Event("DescentPCBuild"):
-            self.pc.setUp()
-            self.pc.setUpOnBlocks()
-
     def release_pc(self) -> None:
         """Whoever uses the KSP next gets a preconditioner for the matrix that it then has."""
-        if self.jacobian is not None and not self.is_lagged():
-            self.pc.setReusePreconditioner(False)
+        if self.jacobian is not None and calls.lags(self._snes)[1] == 1:
+            self.preconditioner.reuse(False)
 
     def has_formed_jacobian(self) -> bool:
         if self.jacobian is not None:
@@ -207,6 +266,8 @@ class NonlinearSystem(System):
 
     def prepare_step(self, at: Point) -> None:
         """Build M before the first step, and again whenever the user's lag asks for it."""
+        if self._origin is not None:
+            self._origin.assign(at)
         if self.uses_pc and self.jacobian is None and (not self._pc_is_built or self.lag_is_due()):
             self._build_preconditioner(at)
 
@@ -216,6 +277,13 @@ class NonlinearSystem(System):
         self._build_preconditioner(at)
         self.learnt.pop("dominant eigenvalue", None)
         return True
+
+    def form_final_jacobian(self) -> None:
+        """Newton's method forms none at the answer, so a failure there is not the solve's."""
+        self.follow_newton(False)
+        with contextlib.suppress(Breakdown):
+            self._build_preconditioner(self.answer)
+        self.settle(self.answer)
 
     def drop_preconditioner(self) -> bool:
         if not self.uses_pc:
@@ -235,7 +303,8 @@ class NonlinearSystem(System):
             if self._pc_is_built and self.matrix_state() == before:
                 return
             self.counts["Jacobians"] += 1
-            self.set_up_pc()
+            if not self.has_solve_hooks:  # or the solve does it, after them
+                self.preconditioner.set_up()
             self._null_space = self._snes.getJacobian()[0].getNullSpace()
             self._pc_is_built = True
         at.z_is_current = False

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._petsc import witness
 from .context import is_ours
 from .driver import Driver
 
@@ -13,6 +14,5 @@ def driver_of(solver: Any) -> Driver | None:
 
 
 def reason_name(solver: Any) -> str:
-    reasons = vars(type(solver).ConvergedReason).items()
-    reason = solver.getConvergedReason()
-    return next((name for name, code in reasons if name.isupper() and code == reason), str(reason))
+    code = solver.getConvergedReason()
+    return witness.name_of_reason(type(solver), code) or str(code)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from .._methods.base import Method
-from .._petsc import PETSc, calls, hidden
+from .._methods.base import Method, NonlinearMethod
+from .._petsc import PETSc, calls, constructors, hidden
 from .._system import Breakdown, Failure
+from . import replacement
 from .driver import Driver
-from .later_solves import LaterSolves, renew_jacobian
+from .later_solves import LaterSolves
 from .line_search import LineSearch
 from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem, uses_pc
 from .snes_loop import Loop
@@ -24,6 +24,7 @@ _REASONS = {
     Failure.STALLED: -6,  # DIVERGED_LINE_SEARCH
     Failure.INNER_SOLVER: -7,  # DIVERGED_INNER
     Failure.RUNAWAY: -9,  # DIVERGED_DTOL
+    Failure.JACOBIAN_DOMAIN: -10,  # DIVERGED_JACOBIAN_DOMAIN
 }
 # Attribute of the SNES, and its option's suffix: (Newton's default, ours).
 _LIMITS = {"max_it": (50, 100_000), "max_funcs": (10_000, 300_000)}
@@ -32,45 +33,62 @@ _TOTALS = ("rounds", "steps", "Krylov steps", "Jacobians", "PC builds")
 
 class SNESDriver(Driver):
     kind = "snes"
+    method: NonlinearMethod
 
     def __init__(self, method: Method, snes: PETSc.SNES) -> None:
         super().__init__(method)
         method.require_nonlinear()
-        _raise_newtons_limits(snes)
-        LineSearch(snes).default_to_backtracking()
-        self._later_solves = LaterSolves()
+        self._replaces_newton = snes.getType() == constructors.NEWTON
+        if not self._replaces_newton:
+            _raise_newtons_limits(snes)
+        LineSearch.put_back(snes)
+        line_search = LineSearch(snes)
+        line_search.default_to_backtracking()
+        line_search.keep_for_another_type(snes)
+        self._later_solves = LaterSolves(self.name)
         self._totals: Counter[str] = Counter()
 
+    def read_options(self, snes: PETSc.SNES) -> None:
+        super().read_options(snes)
+        if self._replaces_newton and replacement.is_declined(snes):
+            replacement.give_back(snes, during_set_up=False)
+
     def set_up(self, snes: PETSc.SNES) -> None:
+        if self._replaces_newton and (
+            replacement.needs_newtons_own_steps(snes) or replacement.is_declined(snes)
+        ):
+            replacement.give_back(snes, during_set_up=True)
+            return
         super().set_up(snes)
         self._refuse_bounds(snes)
         calls.call_if_present("SNESSetAlwaysComputesFinalResidual", snes, 1)
-        if uses_pc(snes):
+        if self._replaces_newton or uses_pc(snes):
             calls.call("SNESSetUpMatrices", snes)
 
     def reset(self) -> None:
-        self._later_solves.detach()
+        self._later_solves.stop()
         super().reset()
 
     def _refuse_bounds(self, snes: PETSc.SNES) -> None:
-        if hidden.has_bounds(snes):
+        # A program that has chosen Newton's method has chosen to leave its DM's bounds aside.
+        is_in_dm = not self._replaces_newton and calls.flag("DMHasVariableBounds", snes.getDM())
+        if is_in_dm or hidden.has_bounds(snes):
             raise ValueError(
                 f"{self.name} does not support variable bounds: use -snes_type vinewtonrsls"
             )
 
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         self._refuse_bounds(snes)
-        self._later_solves.cancel()
+        self._later_solves.stop()
         with _returning_reasons(snes):
             snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
-            system = self._system(snes, b, x)
-            with self._solving(system):
+            with closing(self._system(snes, b, x)) as system, self._solving(system):
                 reason = self._run(snes, x, system)
             snes.setConvergedReason(reason)
 
     def _system(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> NonlinearSystem:
-        system = NonlinearSystem(snes, b, x, self.workspace)
-        self._recover(system.pc)
+        system = NonlinearSystem(snes, b, x, self.workspace, self._replaces_newton)
+        self._recover(system.preconditioner.pc)
         expects_newton = system.is_tested and (system.uses_pc or system.is_matrix_free)
         system.counts_rounds = self.method.counts_rounds(expects_newton)
         # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
@@ -87,35 +105,49 @@ class SNESDriver(Driver):
         is_unlimited = system.jacobian is not None and system.tolerances.max_it == our_limit
         loop = Loop(snes, x, system, self.method, newtons_limit if is_unlimited else math.inf)
         try:
-            with closing(loop):
-                reason = loop.run()
-        except Breakdown as breakdown:
-            self.advice = str(breakdown)
-            self._pc_failed = breakdown.failure is Failure.PRECONDITIONER and system.uses_pc
-            reason = _REASONS[breakdown.failure]
-            if breakdown.failure is Failure.NOT_FINITE and system.has_left_domain():
-                self.advice, reason = "the program reported a domain error", DOMAIN_REASON
-            loop.restore_last_iterate()
+            reason = self._iterate(loop, system)
+            # Some programs take a fixed number of iterations, and end each solve at their limit.
+            if reason < 0 and reason != PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
+                self.workspace.forget()
+            elif system.is_tested and system.has_formed_jacobian():
+                self._leave_ksp_ready(snes, system)
         finally:
             system.release_pc()
         self._count(snes, system)
-        # Some programs take a fixed number of iterations, and end each solve at their limit.
-        if reason < 0 and reason != PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
-            self.workspace.forget()
-        elif system.is_tested and system.has_formed_jacobian() and calls.lags(snes)[0] == 1:
-            self._leave_ksp_ready(snes, system)
+        # With a Jacobian, Newton's own steps have had their turn to raise it.
+        if reason < 0 and system.errors.last is not None and system.jacobian is None:
+            raise system.errors.last
+        return reason
+
+    def _iterate(self, loop: Loop, system: NonlinearSystem) -> int:
+        try:
+            with closing(loop):
+                return loop.run()
+        except Breakdown as breakdown:
+            breakdown.__traceback__ = None  # whose frames may hold it, and so the program's objects
+            self.advice, failure = str(breakdown), breakdown.failure
+        self._pc_failed = failure is Failure.PRECONDITIONER and system.uses_pc
+        reason = _REASONS[failure]
+        if failure is Failure.NOT_FINITE and system.has_left_domain():
+            self.advice, reason = "the program reported a domain error", DOMAIN_REASON
+        loop.restore_last_iterate()
         return reason
 
     def _leave_ksp_ready(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         ksp = system.ksp
         if not ksp.getConvergedReason():  # programs ask it, and GARM's own solves bypass it
             ksp.setConvergedReason(PETSc.KSP.ConvergedReason.CONVERGED_RTOL)
-        renew = functools.partial(renew_jacobian, snes.handle, system.answer, system.matrix_state())
-        self._later_solves.postpone(ksp, renew)
+        is_old = calls.lags(snes)[0] == 1  # or Newton's would be as old
+        if is_old and (self.method.final_jacobian or self._later_solves.are_expected):
+            system.form_final_jacobian()
+            is_old = False
+        self._later_solves.watch(snes, system.answer if is_old else None)
 
     def _count(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         iterations = snes.getIterationNumber()
         system.counts["rounds" if system.counts_rounds else "steps"] = iterations
+        if system.errors.count:
+            system.counts["errors at trial points"] = system.errors.count
         self._totals["solves"] += 1
         for name in _TOTALS:
             if name in system.counts:
@@ -123,7 +155,9 @@ class SNESDriver(Driver):
 
     def _view_lines(self) -> list[str]:
         totals = ", ".join(f"{count} {name}" for name, count in self._totals.items())
-        return super()._view_lines() + [f"in all: {totals}"] * (self._totals["solves"] > 1)
+        note = f"{self.name} runs in place of PETSc's Newton method"
+        lines = [note] * self._replaces_newton + super()._view_lines()
+        return lines + [f"in all: {totals}"] * (self._totals["solves"] > 1)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._methods.base import Iterates, Method
-from .._petsc import PETSc, calls
+from .._petsc import PETSc, calls, hidden
 from .._system import Breakdown, Failure, Point
 from .nonlinear_system import NonlinearSystem
 from .runaway import SUSPICIOUS_GROWTH, vanishes_further_out
@@ -117,6 +117,9 @@ class Loop:
     def _report(self, point: Point, size: float, step: float) -> int:
         snes = self._snes
         snes.logConvergenceHistory(point.norm)
+        if self._iteration and self._system.is_tested:  # some tests ask, and ignore their arguments
+            hidden.set_norms(snes, size, step)
+            self._system.line_search.set_norms(size, point.norm, step)
         if not calls.tests_before_monitoring():
             snes.monitor(self._iteration, point.norm)
             return snes.getConvergedReason() or self._test(point, size, step)

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._jacobian import Jacobian, Operations
-from .._petsc import PETSc, calls, hidden
+from .._petsc import PETSc, calls
 from .._system import Point
-from .line_search import NOT_FINITE, OUTSIDE_DOMAIN
-from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem
+from .nonlinear_system import NonlinearSystem
 
-# They change the system before a solve and after it.
-_PCS_WITH_A_PRE_SOLVE = ("eisenstat", "bddc", "deflation", "hpddm", "lmvm")
 # They solve something other than Jd = f: least squares, a dual problem, a trust region.
 _SPECIAL_KSPS = ("lsqr", "cgne", "cgls", "tsirm", "fetidp", "nash", "stcg", "gltr", "qcg")
 _SHORT_RECURRENCES = ("cg", "cr", "minres", "bcgs", "bcgsl", "ibcgs", "cgs", "tfqmr", "pipecg")
@@ -48,8 +44,8 @@ def versions(operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> tuple[object, object]
 class StoredJacobian(Jacobian):
     def __init__(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         self._snes, self._system = snes, system
-        self._ksp, self._pc = system.ksp, system.pc
-        ksp = system.ksp
+        self._preconditioner = system.preconditioner
+        ksp, self._pc = self._preconditioner.ksp, self._preconditioner.pc
         last = system.learnt.get("jacobian")
         if last is None or last.pc != (self._pc.handle, self._pc.getType()):
             system.forget()
@@ -68,12 +64,12 @@ class StoredJacobian(Jacobian):
         self.checks_steps = is_limited or has_shell or system.update_hook is not None
         self.ksp_is_short = ksp.getType() in _SHORT_RECURRENCES
         self.needs_own_ksp = (
-            self._pc.getType() in _PCS_WITH_A_PRE_SOLVE
+            system.has_solve_hooks
             or ksp.getType() in _SPECIAL_KSPS
             or calls.flag_if_present("KSPGetDiagonalScale", ksp)
         )
         self.is_in_time_stepper = calls.is_in_time_stepper(snes)
-        self._reuse_pc(True)
+        self._preconditioner.reuse(True)
         system.counts.update(dict.fromkeys(("rounds", "steps", "Krylov steps", "PC builds"), 0))
 
     @property
@@ -95,12 +91,10 @@ class StoredJacobian(Jacobian):
         self._null_space = self._operator.getNullSpace()
         self._left_null_space = self._pc_matrix.getTransposeNullSpace()
 
-    def _reuse_pc(self, reuse: bool) -> None:
-        self._pc.setReusePreconditioner(reuse)
-
     def renew(self, at: Point) -> bool:
         snes, system, stored = self._snes, self._system, self._stored
         residuals, is_lagged = snes.getFunctionEvaluations(), self.is_lagged()
+        self.is_stored = False
         system.compute_jacobian(at)
         self._take_matrices()
         last, stored.versions = stored.versions, versions(self._operator, self._pc_matrix)
@@ -110,7 +104,7 @@ class StoredJacobian(Jacobian):
             self._note(colours=max(snes.getFunctionEvaluations() - residuals - 1, 0))
         if stored.pc_version is None or (is_lagged and not system.lag_keeps_pc):
             self.build_pc()
-        self._reuse_pc(True)
+        self._preconditioner.reuse(True)
         return stored.versions != last or self.follows_point
 
     def follow(self, at: Point) -> None:
@@ -123,9 +117,9 @@ class StoredJacobian(Jacobian):
             return
         before = PETSc.Log.getFlops()
         if not self.needs_own_ksp:  # whose solve does this, after what it does to the matrix
-            self._reuse_pc(self.is_lagged() and self._system.lag_keeps_pc)
-            self._system.set_up_pc()
-            self._reuse_pc(True)
+            self._preconditioner.reuse(self.is_lagged() and self._system.lag_keeps_pc)
+            self._preconditioner.set_up()
+            self._preconditioner.reuse(True)
         if stored.pc_version is None:
             self._describe()
             flops = PETSc.Log.getFlops() - before
@@ -136,7 +130,7 @@ class StoredJacobian(Jacobian):
 
     def recover(self) -> None:
         if self._system.on_any_rank(calls.has_failed(self._pc)):
-            calls.clear_failure(self._pc)
+            self._preconditioner.clear_failure()
             self._stored.pc_version, self.pc_is_current = None, False
 
     def _describe(self) -> None:
@@ -159,14 +153,14 @@ class StoredJacobian(Jacobian):
         if self._stored.applications_to_count:
             self._apply_and_count(f, out)
         else:
-            self._pc.apply(f, out)
+            self._preconditioner.apply(f, out)
         if self._null_space:
             self._null_space.remove(out)
 
     def _apply_and_count(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
         """Inner solvers are built in the first application: the second shows how much that was."""
         before, operations = PETSc.Log.getFlops(), self.operations
-        self._pc.apply(f, out)
+        self._preconditioner.apply(f, out)
         flops = self._system.sum_over_ranks(PETSc.Log.getFlops() - before)
         flops = self._flops_of_mumps() or flops
         building = max(operations.pc_apply_flops - flops, 0)
@@ -185,32 +179,14 @@ class StoredJacobian(Jacobian):
             self._left_null_space.remove(f)
 
     def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None = None) -> int:
-        ksp, programs = self._ksp, self._ksp.rtol
-        self._reuse_pc(not (self.needs_own_ksp and self.pc_is_current))
-        ksp.rtol = programs if rtol is None else rtol
-        out.set(0)
-        try:
-            ksp.solve(f, out)
-        finally:
-            ksp.rtol = programs
+        ksp = self._preconditioner.ksp
+        self._preconditioner.reuse(not (self.needs_own_ksp and self.pc_is_current))
+        self._preconditioner.solve(f, out, rtol, may_raise=not self._system.is_exploring)
         if self.needs_own_ksp:
             self._stored.versions = self._stored.pc_version = versions(*ksp.getOperators())
         self._system.counts["Krylov steps"] += ksp.getIterationNumber()
-        hidden.add_linear_iterations(self._snes, ksp.getIterationNumber())
         self._system.note_evaluated(None)
         return ksp.getConvergedReason()
 
     def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
-        snes, system = self._snes, self._system
-        start.u.copy(end.u)
-        start.f.copy(end.f)
-        failure = system.line_search.apply(end.u, end.f, start.norm, step)
-        # The rounds may yet recover, and the convergence test sees the counts for itself.
-        reason = snes.getConvergedReason()
-        snes.setConvergedReason(0)
-        end.norm, end.z_is_current = system.norm(end.f), False
-        system.left_domain = failure == OUTSIDE_DOMAIN or reason == DOMAIN_REASON
-        if system.left_domain or failure == NOT_FINITE or reason == NOT_FINITE_REASON:
-            end.norm = math.inf
-        system.note_evaluated(None if failure else end.u)
-        return not failure and end.norm < math.inf
+        return self._system.search(start, step, end)

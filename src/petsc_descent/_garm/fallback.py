@@ -36,6 +36,7 @@ def fall_back(
     """`done` iterations have been reported."""
     first, now, new, step = points
     may_replay = not (trouble.is_at_rounding or jacobian.needs_own_ksp or now.u.equal(first.u))
+    system.follow_newton(not may_replay)
     while True:
         done += 1
         jacobian.recover()
@@ -43,6 +44,7 @@ def fall_back(
         failure = None if is_lost else newton_step(system, jacobian, now, new, step)
         if may_replay and (is_lost or failure or new.norm > system.highest_norm):
             may_replay = False
+            system.follow_newton(True)
             jacobian.recover()
             now.assign(first)
             system.evaluate(now)
@@ -56,6 +58,7 @@ def fall_back(
     if _is_final(jacobian, failure) or trouble.is_at_rounding or now.norm < c.NOWHERE * first.norm:
         raise failure
     now.assign(first)
+    system.follow_newton(False)
     system.rebuild_preconditioner(now)
     rounds = in_rounds(system, steps(system, depth, points=(now, new)))
     next(rounds)
@@ -71,4 +74,5 @@ def has_got_nowhere(system: System, iteration: int, now: Point, first: Point) ->
 def _is_final(jacobian: Jacobian, failure: Breakdown) -> bool:
     """A shorter time step is a cheaper remedy, and steps on the residual pass no checks."""
     has_better_remedy = jacobian.is_in_time_stepper or jacobian.checks_steps
-    return failure.failure is Failure.PRECONDITIONER or has_better_remedy or jacobian.needs_own_ksp
+    has_no_pc = failure.failure in (Failure.PRECONDITIONER, Failure.JACOBIAN_DOMAIN)
+    return has_no_pc or has_better_remedy or jacobian.needs_own_ksp

@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
-from .._methods.base import Iterates, Method
+from .._methods.base import Iterates, NonlinearMethod
 from .._methods.options import COEFFICIENTS, POSITIVE, at_least, one_of, option
 from .._methods.stepsize import StepSize
 from .._system import System
@@ -19,7 +19,7 @@ from .steps import steps
 
 
 @dataclass(kw_only=True)
-class GARM(Method):
+class GARM(NonlinearMethod):
     """The generalized accelerated residual method: v = Σ (aᵢuᵢ + bᵢM⁻¹f(uᵢ)) over past
     iterates, u₊ = v − αM⁻¹f(v). The coefficients are chosen each step unless they are given.
     In a program with a Jacobian and a preconditioner, M⁻¹ is a Krylov solve on a stored Jacobian,
@@ -35,7 +35,6 @@ class GARM(Method):
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """
 
-    solves_nonlinear: ClassVar[bool] = True
     depth: int = option(19, at_least(1), "pairs of past differences kept; 3 for little memory")
     a: Any = option(None, COEFFICIENTS, "fixed weights of past iterates, newest first")
     b: Any = option(None, COEFFICIENTS, "fixed weights of past residuals, newest first")

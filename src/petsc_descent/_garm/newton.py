@@ -14,7 +14,10 @@ def newton_step(
 ) -> Breakdown | None:
     """Put the next iterate in `new`, by the program's Jacobian, KSP and line search."""
     system.counts["Newton steps"] += 1
-    jacobian.renew(now)
+    try:
+        jacobian.renew(now)
+    except Breakdown as breakdown:
+        return breakdown.with_traceback(None)
     if not jacobian.is_lagged():
         jacobian.build_pc()
     reason = jacobian.solve(now.f, step)

@@ -7,7 +7,7 @@ import math
 from .._jacobian import Jacobian
 from .._methods.rounding import could_be_noise, noise_level
 from .._petsc import calls
-from .._system import Point, System
+from .._system import Breakdown, Point, System
 from . import constants as c
 from . import probes
 from .fallback import Trouble
@@ -54,7 +54,12 @@ class Stepper:
 
     def renew(self) -> None:
         jacobian, memory = self._jacobian, self._memory
-        has_changed = jacobian.renew(self.now)
+        try:
+            has_changed = jacobian.renew(self.now)
+        except Breakdown:
+            if not self._system.is_exploring:
+                raise
+            raise Trouble(is_lost=True) from None
         memory.jacobian.renewed()
         self.linear.forget()
         if has_changed and not memory.misfits.defect:

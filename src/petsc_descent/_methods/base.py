@@ -59,3 +59,12 @@ class Method(ABC):
 
     @abstractmethod
     def iterate(self, system: System) -> Iterates: ...
+
+
+@dataclasses.dataclass(kw_only=True)
+class NonlinearMethod(Method):
+    solves_nonlinear: ClassVar[bool] = True
+
+    final_jacobian: bool = option(
+        False, FLAG, "end each solve with a Jacobian, for later solves with its KSP", only="snes"
+    )

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._petsc import PETSc
 from .._system import Point, System
-from .base import Iterates, Method
+from .base import Iterates, NonlinearMethod
 from .options import FLAG, NON_NEGATIVE, POSITIVE, Domain, one_of, option
 from .stepsize import StepSize
 
@@ -29,7 +29,7 @@ def _step(out: PETSc.Vec, start: PETSc.Vec, alpha: float, direction: PETSc.Vec) 
 
 
 @dataclass(kw_only=True)
-class Euler(Method):
+class Euler(NonlinearMethod):
     """Pseudo-time marching: u ← u − αM⁻¹f(u).
 
     Solves: Ax = b (KSP) and f(u) = 0 (SNES).
@@ -40,7 +40,6 @@ class Euler(Method):
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), equation (2).
     """
 
-    solves_nonlinear: ClassVar[bool] = True
     alpha: float | None = option(None, POSITIVE, "step; estimated if unset")
 
     def iterate(self, system: System) -> Iterates:

@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 
 from . import PETSc
 
+USER_ERROR = 83  # PETSC_ERR_USER
+
 
 @functools.cache
 def library() -> ctypes.PyDLL:
@@ -86,7 +88,7 @@ def as_status(function: Callable[..., int | None], *arguments: Any) -> int:
         return function(*arguments) or 0
     except BaseException:
         traceback.print_exc()
-        return 83  # PETSC_ERR_USER
+        return USER_ERROR
 
 
 def get(function: str, owner: Any, kind: Any) -> Any:
@@ -138,6 +140,12 @@ def version_of(matrix: PETSc.Mat) -> tuple[int, int]:
     """A value that changes whenever the matrix is replaced or its entries change."""
     identity = get("PetscObjectGetId", matrix, ctypes.c_int64)
     return identity, state_of(matrix)
+
+
+def unlock(vector: Any) -> None:
+    """A callback's argument stays read-only if the callback raises."""
+    while exists("VecLockGet") and get("VecLockGet", vector, integer()) > 0:
+        call("VecLockReadPop", vector)
 
 
 def stores_entries(matrix: PETSc.Mat) -> bool:

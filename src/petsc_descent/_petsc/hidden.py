@@ -12,12 +12,15 @@ from collections.abc import Callable
 from typing import Any
 
 from . import PETSc
-from .calls import call, exists, flag, integer
+from .calls import address, call, exists, flag, get, integer, real
 
 # The search ends at the mark, inside the structure, which takes about 1,500 bytes.
 _SEARCHED_BYTES = 4096
 # Values that are no address. A scratch solver never calls them.
 _FIRST_MARK, _SECOND_MARK = 0x5EED0010, 0x5EED0020
+_WORD = ctypes.sizeof(ctypes.c_void_p)
+# Two functions of one library lie closer together than this.
+_LIBRARY_BYTES = 1 << 28
 
 PreSolve = tuple[int | None, int | None]
 
@@ -26,12 +29,20 @@ def _word(handle: int, offset: int | None) -> int | None:
     return None if offset is None else ctypes.c_void_p.from_address(handle + offset).value
 
 
-def _find(solver: PETSc.KSP | PETSc.SNES, marks: dict[str, int]) -> dict[str, int | None]:
-    words = range(0, _SEARCHED_BYTES, ctypes.sizeof(ctypes.c_void_p))
+def _find(solver: PETSc.Object, marks: dict[str, int]) -> dict[str, int | None]:
+    words = range(0, _SEARCHED_BYTES, _WORD)
     return {
         name: next((offset for offset in words if _word(solver.handle, offset) == mark), None)
         for name, mark in marks.items()
     }
+
+
+def _first_change(scratch: PETSc.Object, size: int | None, *setter: Any) -> int | None:
+    """The first byte that a call changes, among those that are known to lie in the structure."""
+    before = ctypes.string_at(scratch.handle, size or 0)
+    call(setter[0], scratch, *setter[1:])
+    after = ctypes.string_at(scratch.handle, size or 0)
+    return next((offset for offset in range(size or 0) if before[offset] != after[offset]), None)
 
 
 @functools.cache
@@ -53,8 +64,58 @@ def _ksp_offsets() -> dict[str, int | None]:
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
     set_pre_solve(ksp.handle, (_FIRST_MARK, _SECOND_MARK))
     offsets = _find(ksp, {"function": _FIRST_MARK, "context": _SECOND_MARK})
+    call("KSPSetPostSolve", ksp, ctypes.c_void_p(_FIRST_MARK + _SECOND_MARK), None)
+    offsets |= _find(ksp, {"post-solve": _FIRST_MARK + _SECOND_MARK})
     ksp.destroy()
     return offsets
+
+
+@functools.cache
+def _petscs_solve_hooks() -> tuple[int | None, ...]:
+    """The older versions put Eisenstat and Walker's rule there, in the KSP of every SNES."""
+    snes, offsets = PETSc.SNES().create(PETSc.COMM_SELF), _ksp_offsets()
+    hooks = [_word(snes.getKSP().handle, offsets[name]) for name in ("function", "post-solve")]
+    snes.destroy()
+    return None, *hooks
+
+
+@functools.cache
+def _block_solve_offset() -> int | None:
+    """The one function that `preonly` has and GMRES lacks."""
+    direct, gmres = (PETSc.KSP().create(PETSc.COMM_SELF) for _ in range(2))
+    direct.setType("preonly")
+    gmres.setType("gmres")
+    words = range(0, _ksp_offsets()["function"] or 0, _WORD)
+    found = [
+        offset
+        for offset in words
+        if abs((_word(direct.handle, offset) or 0) - address("KSPSolve")) < _LIBRARY_BYTES
+        and not _word(gmres.handle, offset)
+    ]
+    direct.destroy()
+    gmres.destroy()
+    return found[0] if found else None
+
+
+@functools.cache
+def _pc_offsets() -> tuple[list[int], int | None]:
+    """Of the hooks before and after a solve, and of the byte that tells of a set-up."""
+    pc = PETSc.PC().create(PETSc.COMM_SELF)
+    matrix = PETSc.Mat().createDense(1, comm=PETSc.COMM_SELF)
+    matrix.setUp()
+    matrix.assemble()
+    pc.setType("shell")
+    pc.setOperators(matrix)
+    size, mark = _find(pc, {"matrix": matrix.handle})["matrix"], ctypes.c_void_p(_FIRST_MARK)
+    hooks = [_first_change(pc, size, f"PCShellSet{when}Solve", mark) for when in ("Pre", "Post")]
+    if exists("PCSetPreSolve"):
+        call("PCSetPreSolve", pc, mark)
+        hooks.append(_find(pc, {"hook": _FIRST_MARK})["hook"])
+    pc.setUp()
+    set_up = _first_change(pc, size, "PCReset")
+    pc.destroy()
+    matrix.destroy()
+    return [offset - offset % _WORD for offset in hooks if offset is not None], set_up
 
 
 @functools.cache
@@ -79,21 +140,52 @@ def _count(snes: PETSc.SNES, offset: int) -> Any:
 
 
 @functools.cache
-def _domain_error_offset() -> int | None:
-    snes, size = PETSc.SNES().create(PETSc.COMM_SELF), _snes_offsets()["lower"] or 0
-    before = ctypes.string_at(snes.handle, size)
-    call("SNESSetFunctionDomainError", snes)
-    after = ctypes.string_at(snes.handle, size)
+def _norms_offset() -> int | None:
+    """Those of the update and of x have getters and no setters. They follow the residual's."""
+    snes, width = PETSc.SNES().create(PETSc.COMM_SELF), ctypes.sizeof(real())
+    changed = _first_change(snes, _snes_offsets()["lower"], "SNESSetFunctionNorm", real()(0.1))
+    found = None if changed is None else changed - changed % width + width
+    if found is not None:
+        norms = (real() * 2).from_address(snes.handle + found)
+        before, norms[:] = norms[:], (2, 3)
+        read = [get(f"SNESGet{name}Norm", snes, real()) for name in ("Update", "Solution")]
+        found, norms[:] = found if read == [2, 3] else None, before
     snes.destroy()
-    return next((offset for offset in range(size) if before[offset] != after[offset]), None)
+    return found
+
+
+@functools.cache
+def _domain_error_offset(of: str) -> int | None:
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
+    offset = _first_change(snes, _snes_offsets()["lower"], f"SNESSet{of}DomainError")
+    snes.destroy()
+    return offset
+
+
+def _byte(thing: PETSc.Object, offset: int | None) -> ctypes.c_uint8:
+    if offset is None:
+        return ctypes.c_uint8()
+    return ctypes.c_uint8.from_address(thing.handle + offset)
 
 
 def has_domain_error(snes: PETSc.SNES) -> bool:
     """In the last residual, on this rank. The newest versions have dropped the getter."""
     if exists("SNESGetFunctionDomainError"):
         return flag("SNESGetFunctionDomainError", snes)
-    offset = _domain_error_offset()
-    return offset is not None and bool(ctypes.c_char.from_address(snes.handle + offset).value[0])
+    return bool(_byte(snes, _domain_error_offset("Function")).value)
+
+
+def take_jacobian_domain_error(snes: PETSc.SNES) -> bool:
+    """On this rank. It is cleared, which PETSc does only after the solve, or never."""
+    byte = _byte(snes, _domain_error_offset("Jacobian"))
+    was_set, byte.value = bool(byte.value), 0
+    return was_set
+
+
+def set_norms(snes: PETSc.SNES, size: float, step: float) -> None:
+    """What SNESGetSolutionNorm and SNESGetUpdateNorm give."""
+    if (offset := _norms_offset()) is not None:
+        (real() * 2).from_address(snes.handle + offset)[:] = step, size
 
 
 def add_linear_iterations(snes: PETSc.SNES, count: int) -> None:
@@ -121,11 +213,41 @@ def update_hook(snes: PETSc.SNES) -> Callable[[int], None] | None:
     return run
 
 
-def pre_solve(handle: int) -> PreSolve | None:
-    """The function and context given to KSPSetPreSolve, or None where they cannot be found."""
+def is_set_up(pc: PETSc.PC) -> bool:
+    return bool(_byte(pc, _pc_offsets()[1]).value)
+
+
+def pc_has_solve_hooks(pc: PETSc.PC) -> bool:
+    return any(_word(pc.handle, offset) for offset in _pc_offsets()[0])
+
+
+def ksp_has_solve_hooks(ksp: PETSc.KSP) -> bool:
+    """Whether the program has called KSPSetPreSolve or KSPSetPostSolve."""
+    hooks = (_word(ksp.handle, _ksp_offsets()[name]) for name in ("function", "post-solve"))
+    return any(hook not in _petscs_solve_hooks() for hook in hooks)
+
+
+def can_watch_solves() -> bool:
+    return None not in (*_ksp_offsets().values(), _block_solve_offset())
+
+
+def solve_column_by_column(ksp: PETSc.KSP) -> Callable[[], None]:
+    """Only then does KSPMatSolve call the pre-solve hook. Gives the function that undoes this."""
+    offset, its_type = _block_solve_offset(), ksp.getType()
+    assert offset is not None
+    field = ctypes.c_void_p.from_address(ksp.handle + offset)
+    block_solve, field.value = field.value, None
+
+    def restore() -> None:
+        if ksp.getType() == its_type and not field.value:
+            field.value = block_solve
+
+    return restore
+
+
+def pre_solve(handle: int) -> PreSolve:
+    """The function and context given to KSPSetPreSolve."""
     offsets = _ksp_offsets()
-    if None in offsets.values():
-        return None
     return _word(handle, offsets["function"]), _word(handle, offsets["context"])
 
 

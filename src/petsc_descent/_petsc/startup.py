@@ -10,6 +10,11 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+#: Variables by which our commands speak to a program: whether GARM replaces Newton's method, and
+#: the folders in which to note the methods that ran, and each solve.
+REPLACE_NEWTON = "PETSC_DESCENT_REPLACE_NEWTON"
+METHODS, SOLVES = "PETSC_DESCENT_METHODS", "PETSC_DESCENT_SOLVES"
+
 #: Takes petsc4py's own initialisation, and calls it.
 Around = Callable[[Callable[[], None]], None]
 

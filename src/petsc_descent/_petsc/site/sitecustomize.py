@@ -31,7 +31,7 @@ def _around(initialise):  # type: ignore[no-untyped-def]
     if util.find_spec("petsc_descent"):
         import petsc_descent
 
-        petsc_descent.register()
+        petsc_descent.register(replace_newton=bool(os.environ.get(_startup.REPLACE_NEWTON)))
 
 
 sys.path[:] = [entry for entry in sys.path if os.path.abspath(entry) != _FOLDER]
@@ -42,8 +42,9 @@ if sys.version_info >= (3, 10):  # noqa: UP036  Any Python may come here.
     if _IS_EMBEDDED and os.environ.get("PETSC_DESCENT_PYTHON") == _version:
         # The Python that PETSc embeds does not know virtual environments.
         sys.path[:0] = os.environ["PETSC_DESCENT_PATH"].split(os.pathsep)
-    _startup = os.path.join(_FOLDER, os.pardir, "startup.py")
-    _load(util.spec_from_file_location("_startup", _startup)).around_initialisation(_around)
+    _file = os.path.join(_FOLDER, os.pardir, "startup.py")
+    _startup = _load(util.spec_from_file_location("_startup", _file))
+    _startup.around_initialisation(_around)
     _hidden = machinery.PathFinder.find_spec("sitecustomize")
     if _hidden:
         _load(_hidden)

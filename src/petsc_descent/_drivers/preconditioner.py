@@ -1,0 +1,92 @@
+"""The KSP of a SNES and its PC, as a solver uses them that calls the PC for itself."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+
+from .._petsc import PETSc, calls, hidden
+from .._petsc.zero_diagonal import meets_zero_diagonal
+
+
+class Preconditioner:
+    """For one solve. Where it fails its result is infinite, which a norm tells every rank."""
+
+    def __init__(self, snes: PETSc.SNES) -> None:
+        self._snes, self.ksp = snes, snes.getKSP()
+        self.pc = self.ksp.getPC()
+        self._is_reused = self._inner_ones_are_reused = False
+
+    def has_solve_hooks(self) -> bool:
+        """Whether something is done before or after each solve, as to the matrix or to b."""
+        pc_type = self.pc.getType()
+        if pc_type == "python":
+            context = self.pc.getPythonContext()
+            is_hooked = any(getattr(context, name, None) for name in ("preSolve", "postSolve"))
+        else:  # lmvm's is a part of PETSc's Newton loop in the older versions
+            is_hooked = pc_type == "lmvm" or hidden.pc_has_solve_hooks(self.pc)
+        return is_hooked or hidden.ksp_has_solve_hooks(self.ksp)
+
+    def reuse(self, reuse: bool) -> None:
+        """Whether it is to stay as it is when the matrix changes."""
+        if self._inner_ones_are_reused and not reuse:
+            _free_inner_ones(self.pc)
+            self._inner_ones_are_reused = False
+        self.pc.setReusePreconditioner(reuse)
+        self._is_reused = reuse
+
+    def set_up(self) -> None:
+        """Not through the KSP, which would scale the matrix for a solve that never comes."""
+        calls.call("PCSetErrorIfFailure", self.pc, 0)
+        with PETSc.Log.Event("DescentPCBuild"):
+            meets_zero_diagonal(self.pc.setUp)
+            meets_zero_diagonal(self.pc.setUpOnBlocks)
+
+    def clear_failure(self) -> None:
+        self.reuse(False)
+        calls.clear_failure(self.pc)
+
+    def apply(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._note(meets_zero_diagonal(self.pc.apply, f, out), out)
+
+    def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None, may_raise: bool) -> None:
+        """By the KSP, to the program's tolerance if `rtol` is None."""
+        snes, ksp = self._snes, self.ksp
+        programs_rtol = ksp.rtol
+        has_forcing = rtol is not None and snes.getUseEW()
+        raises = not may_raise and calls.flag("KSPGetErrorIfNotConverged", ksp)
+        ksp.rtol = programs_rtol if rtol is None else rtol
+        if has_forcing:
+            snes.setUseEW(False)
+        if raises:
+            calls.call("KSPSetErrorIfNotConverged", ksp, 0)
+        out.set(0)
+        try:
+            self._note(meets_zero_diagonal(ksp.solve, f, out), out)
+        finally:
+            ksp.rtol = programs_rtol
+            if has_forcing:
+                snes.setUseEW(True)
+            if raises:
+                calls.call("KSPSetErrorIfNotConverged", ksp, 1)
+        hidden.add_linear_iterations(snes, ksp.getIterationNumber())
+
+    def _note(self, has_failed: bool, out: PETSc.Vec) -> None:
+        self._inner_ones_are_reused |= self._is_reused
+        if has_failed:
+            out.array[:] = math.inf
+
+
+def _free_inner_ones(pc: PETSc.PC) -> None:
+    """These two hand their flag on when they are applied, and it stays for the next set-up."""
+    inner = []
+    if pc.getType() == "composite":
+        count = calls.get("PCCompositeGetNumberPC", pc, calls.integer())
+        inner = [pc.getCompositePC(index) for index in range(count)]
+    elif pc.getType() == "bjacobi" and hidden.is_set_up(pc):
+        number, solvers = calls.integer()(), ctypes.POINTER(ctypes.c_void_p)()
+        calls.call("PCBJacobiGetSubKSP", pc, ctypes.byref(number), None, ctypes.byref(solvers))
+        inner = [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]
+    for part in inner:
+        part.setReusePreconditioner(False)
+        _free_inner_ones(part)
