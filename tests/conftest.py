@@ -1,9 +1,12 @@
+import importlib.util
 import os
 
 import pytest
 from mpi4py import MPI
 from petsc4py import PETSc
 
+import petsc_descent
+from petsc_descent import _type_names
 from support import IS_COMPLEX
 
 
@@ -25,6 +28,14 @@ def options():
     PETSc.garbage_cleanup(PETSc.COMM_WORLD)
 
 
+@pytest.fixture
+def replacing(request, monkeypatch):
+    """`register(replace_newton=True)` for one test, unless its parameter `name` is another's."""
+    name = getattr(request.node, "callspec", None) and request.node.callspec.params.get("name")
+    monkeypatch.setattr(_type_names, "_replaces_newton", False)
+    petsc_descent.register(replace_newton=name in (None, "replaced"))
+
+
 def pytest_sessionstart():
     """CI says which PETSc it means to test, so that a wrong path cannot pass for it."""
     is_as_expected = {
@@ -32,6 +43,8 @@ def pytest_sessionstart():
         "petsc complex": IS_COMPLEX,
         "petsc64- real": PETSc.IntType(0).itemsize == 8,
         "newest": PETSc.Sys.getVersion() >= (3, 25),
+        "3.26": PETSc.Sys.getVersion()[:2] == (3, 26),
+        "festim": importlib.util.find_spec("festim") is not None,
     }
     assert is_as_expected[os.environ.get("EXPECTED_BUILD")]
 
@@ -40,7 +53,7 @@ def pytest_terminal_summary(terminalreporter):
     if "EXPECTED_BUILD" not in os.environ and MPI.COMM_WORLD.size == 1:
         terminalreporter.line(
             "Tested PETSc {}.{}.{} only. ".format(*PETSc.Sys.getVersion())
-            + ".ci/run adds complex scalars, 64-bit indices, and PETSc 3.25 with DOLFINx."
+            + ".ci/run adds complex scalars, 64-bit indices, DOLFINx, FESTIM and PETSc 3.26."
         )
 
 

@@ -19,6 +19,8 @@ our_ksp = pytest.mark.parametrize("name", OUR_KSP)
 our_snes = pytest.mark.parametrize("name", OUR_SNES)
 every_ksp = pytest.mark.parametrize("name", [*OUR_KSP, "richardson"])
 every_snes = pytest.mark.parametrize("name", [*OUR_SNES, "nrichardson"])
+#: The last is GARM under Newton's name, which needs the fixture `replacing`.
+with_newton_and_replaced = pytest.mark.parametrize("name", [*OUR_SNES, "newtonls", "replaced"])
 
 
 def new(name):
@@ -27,7 +29,7 @@ def new(name):
 
 def as_options(name, kind, prefix=""):
     if name not in SOLVERS:
-        return {f"{prefix}{kind}_type": name}
+        return {f"{prefix}{kind}_type": "newtonls" if name == "replaced" else name}
     return {
         f"{prefix}{kind}_type": "python",
         f"{prefix}{kind}_python_type": f"petsc_descent.{name}",

@@ -110,6 +110,15 @@ def record(solver):
     return solver.getPythonContext()._driver(solver).record
 
 
+def view(solver, folder):
+    """What -ksp_view or -snes_view would print, on every rank."""
+    path = WORLD.bcast(folder / "view.txt")
+    viewer = PETSc.Viewer().createASCII(str(path))
+    solver.view(viewer)
+    viewer.destroy()
+    return WORLD.bcast(path.read_text() if WORLD.rank == 0 else None)
+
+
 def launch(*command, ranks=1, timeout=120, env=(), **settings):
     environment = os.environ | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",

@@ -1,10 +1,17 @@
 """`petsc-descent compare`."""
 
+import math
+import re
 import shlex
 import sys
+from pathlib import Path
 
 import pytest
 
+from petsc_descent._cli.external import Account, Program
+from petsc_descent._cli.last_words import last_words
+from petsc_descent._cli.progress import Progress
+from petsc_descent._cli.race import Entrant, Race, fastest
 from support import command, solve_command
 
 PROGRAM = """
@@ -87,11 +94,92 @@ def test_a_prefixed_solver_in_a_program_with_arguments_of_its_own(ranks, tmp_pat
     assert "seconds" in (tmp_path / "race.svg").read_text()
 
 
-def test_says_so_where_the_program_overrides_the_type():
-    program = sys.executable, "-c", PREFIXED, "-flow_snes_type newtonls"
-    words = "compare", "--methods", "garm", "--", *program
-    done = command(*words, env={"OMPI_MCA_mpi_warn_on_fork": "0"})
-    assert "the program itself chooses newtonls" in done.stdout
+def _compare_host(mode, *words, **settings):
+    host = sys.executable, Path(__file__).with_name("insistent_program.py"), "-host_mode", mode
+    done = command("compare", "--methods", "garm,ardm", *words, "--", *host, **settings)
+    return done, {row[0]: " ".join(row) for row in _rows(done)}
+
+
+@pytest.mark.parametrize(
+    ("mode", "result"),
+    [
+        ("overrides", "not run: the program itself chooses newtonls"),
+        ("refuses", "exit status 87: ERROR: the solver python is unknown here"),
+    ],
+)
+def test_garm_replaces_newton_where_the_type_cannot_be_set(mode, result):
+    done, rows = _compare_host(mode)
+    assert done.returncode == 0, done.stderr
+    assert re.match(r"GARM as newtonls .* yes ", rows["GARM"])
+    assert rows["ARDM"].endswith(result)
+
+
+def test_says_so_where_there_is_no_newton_to_replace_either():
+    assert _compare_host("linear")[1]["GARM"].endswith("the program itself chooses ksponly")
+
+
+def test_a_run_that_cuts_a_step_has_converged_and_shows_the_programs_own_reasons():
+    done, rows = _compare_host("own reasons")
+    own = "the program's own reason"
+    assert re.search(rf" yes \d+ {own} 999, after {own} -88 in 1 of 3 solves$", rows["as"])
+    assert (done.returncode, "Some solves failed" in done.stdout) == (0, True)
+
+
+def test_one_that_gives_up_has_not():
+    done, rows = _compare_host("gives up")
+    assert re.search(r" no .*-88, exit status 1: the load step cannot be cut$", rows["as"])
+    assert done.returncode == 1
+
+
+def test_a_users_program_needs_no_scikit_fem(tmp_path):
+    pytest.importorskip("matplotlib")
+    (tmp_path / "skfem.py").write_text("raise ImportError('there is no scikit-fem')")
+    plot = tmp_path / "race.png"
+    done, _ = _compare_host("overrides", "--plot", plot, env={"PYTHONPATH": str(tmp_path)})
+    assert (done.returncode, plot.exists()) == (0, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [
+        (
+            "[0]PETSC ERROR: ------- Error Message -------\n[0]PETSC ERROR: Argument out of range\n"
+            "[0]PETSC ERROR: Porosity 1.5\n[0]PETSC ERROR: See https://petsc.org/faq for help\n",
+            "Argument out of range: Porosity 1.5",
+        ),
+        (
+            'Traceback (most recent call last):\n  File "a.py", line 1\nmodel.Dry: cell 7\n',
+            "model.Dry: cell 7",
+        ),
+        (f"no mesh\x1b\n{'-' * 70}\nMPI_ABORT was invoked on rank 0\n{'-' * 70}\n", "no mesh"),
+        ("", "step 4"),
+    ],
+)
+def test_a_programs_last_words(errors, words):
+    assert last_words(3, "step 3\nstep 4\n", errors) == f"exit status 3: {words}"
+
+
+def _entrant(*seconds):
+    return Entrant("", [], runs=[Account(converged=True, seconds=s) for s in seconds])
+
+
+def test_a_difference_within_the_noise_is_a_tie_in_the_order_of_entry():
+    close, scattered, slower = _entrant(1.06, 1.07, 1.08), _entrant(1, 1.5, 2), _entrant(1.2, 1.3)
+    best, failed = _entrant(0.99, 1, 1.02), Entrant("", [], runs=[Account(seconds=0.1)])
+    assert fastest([slower, close, failed, scattered, best]) == [close, scattered, best]
+
+
+def test_short_runs_are_repeated_and_each_curve_ends_at_the_time_in_the_table(monkeypatch):
+    host = Program([sys.executable, str(Path(__file__).with_name("insistent_program.py"))])
+    race = Race(host, [], 1, Progress(), None, records_history=True, is_users_program=True)
+    monkeypatch.setattr("petsc_descent._cli.race._CLEARLY_SLOWER", math.inf)  # on any machine
+    monkeypatch.setattr("petsc_descent._cli.race._SECONDS_FOR_REPEATS", math.inf)
+    race.run(same := [Entrant(label, []) for label in "ab"])
+    for entrant in same:
+        assert len(entrant.runs) == 5
+        (history,) = entrant.account.histories
+        assert history[-1][0] == pytest.approx(entrant.account.seconds, rel=1e-3)
+        assert len(history) == entrant.account.iterations + 2
 
 
 def test_a_program_without_a_solver_is_bad_input():

@@ -56,6 +56,16 @@ def test_same_answer_as_the_native_solver(build, tutorial, arguments, kind, name
     np.testing.assert_allclose(*answers, atol=1e-7 * abs(answers[0]).max())
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(("tutorial", "arguments"), [("snes/ex5f.F90", ""), ("ts/ex13.c", HEAT)])
+def test_newton_is_replaced(build, tutorial, arguments, ranks):
+    words = build(tutorial), *arguments.split(), "-snes_view", "-snes_converged_reason"
+    done = command("exec", "--replace-newton", *words, ranks=ranks)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert re.search(r"type: newtonls\n.*\n *GARM runs in place", done.stdout)
+    assert "did not converge" not in done.stdout
+
+
 def test_the_plain_python_option(build):
     words = ["-python", sys.executable, *_words("BBM", "ksp"), "-ksp_view"]
     done = launch(build("ksp/ksp/ex2.c"), *words, env={"PYTHONPATH": os.pathsep.join(sys.path)})

@@ -4,20 +4,12 @@ import inspect
 
 import numpy as np
 import pytest
-from petsc4py import PETSc
 
 import petsc_descent as pd
 from methods import as_options, put
-from support import command, make_ksp, make_snes, solve_ksp, solve_snes, spd
+from support import command, make_ksp, make_snes, solve_ksp, solve_snes, spd, view
 
 A, B = spd()
-
-
-def _view(solver, tmp_path):
-    viewer = PETSc.Viewer().createASCII(str(tmp_path / "view.txt"))
-    solver.view(viewer)
-    viewer.destroy()
-    return (tmp_path / "view.txt").read_text()
 
 
 def test_two_prefixed_solvers_keep_their_own_settings(options, tmp_path):
@@ -30,7 +22,7 @@ def test_two_prefixed_solvers_keep_their_own_settings(options, tmp_path):
     del options["a_ksp_a2dm_gamma"]  # as wrappers do
     for ksp, gamma in zip(solvers, (0.3, 0.15), strict=True):
         solve_ksp(ksp, B)
-        assert f"gamma: {gamma}\n" in _view(ksp, tmp_path)
+        assert f"gamma: {gamma}\n" in view(ksp, tmp_path)
 
 
 def test_one_context_may_serve_a_ksp_and_a_snes_and_the_command_line_wins(options, tmp_path):
@@ -38,23 +30,23 @@ def test_one_context_may_serve_a_ksp_and_a_snes_and_the_command_line_wins(option
     context = pd.ARDM(alpha=0.01, beta="nesterov")
     ksp, snes = make_ksp(context, A), make_snes(context, lambda u: A @ u - B, len(B))
     np.testing.assert_allclose(solve_ksp(ksp, B), solve_snes(snes, 0 * B), atol=1e-7)
-    assert "alpha: 0.01\n" in _view(ksp, tmp_path)
-    assert "alpha: 0.02\n" in _view(snes, tmp_path)
-    assert "beta: nesterov\n" in _view(snes, tmp_path)
+    assert "alpha: 0.01\n" in view(ksp, tmp_path)
+    assert "alpha: 0.02\n" in view(snes, tmp_path)
+    assert "beta: nesterov\n" in view(snes, tmp_path)
 
 
 def test_view_gives_counts_estimates_and_advice(tmp_path):
     ksp = make_ksp(pd.Nesterov(), A)
     solve_ksp(ksp, B)
     facts = dict(
-        line.strip().split(": ") for line in _view(ksp, tmp_path).splitlines()[2:10] if ": " in line
+        line.strip().split(": ") for line in view(ksp, tmp_path).splitlines()[2:10] if ": " in line
     )
     assert int(facts["restarts"]) > 0
     assert float(facts["estimated alpha"]) == pytest.approx(1 / 20, rel=0.05)
 
     ksp = make_ksp(pd.ARDM(alpha=9), A)
     solve_ksp(ksp, B)
-    assert "lower alpha" in _view(ksp, tmp_path)
+    assert "lower alpha" in view(ksp, tmp_path)
 
 
 @pytest.mark.parametrize(

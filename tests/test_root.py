@@ -1,11 +1,15 @@
 """Success of `root` means that x is near a root, and it can be called as SciPy's is."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse
 from scipy.optimize import OptimizeWarning
 
 import petsc_descent as pd
+from petsc_descent._scipy_style.differences import scaled_jacobian
+from petsc_descent._scipy_style.equations import Point
 
 
 def two(x):
@@ -49,6 +53,18 @@ def test_finds_the_root_in_any_units(name, seed):
     success, x = in_random_units(f, start, seed)
     assert success
     np.testing.assert_allclose(x, answer, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-9, 1.0])
+def test_an_unknown_at_zero_has_its_slope_in_every_equation(unit):
+    """The step that the first equation allows is far too long for the second."""
+
+    def f(x):
+        return np.array([x[0] - 1 - x[1] / unit, x[1] / unit + (x[1] / unit) ** 3])
+
+    equations, x = SimpleNamespace(size=2, probe=f), np.array([2.0, 0.0])
+    columns, units = scaled_jacobian(equations, Point(x, f(x)), np.array([2.0, 0.0]))
+    np.testing.assert_allclose(columns / units * [1, unit], [[1, -1], [0, 1]], rtol=0.2)
 
 
 @pytest.mark.parametrize("name", NO_ROOTS)

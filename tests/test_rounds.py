@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import petsc_descent as pd
 from conduction import Rod
-from support import SNESReason, gathered, laplacian, make_snes, record, solve_snes, vector
+from support import SNESReason, gathered, laplacian, make_snes, record, solve_snes, vector, view
 
 pytestmark = pytest.mark.mpi
 with_control = pytest.mark.parametrize("name", ["GARM", "newtonls"])
@@ -164,33 +164,6 @@ def test_the_residual_comes_just_before_each_jacobian_and_last_of_all(name, pc):
         assert name != "GARM" or np.array_equal(rod.calls[-1][1], rod.u)
     for (before, at), (kind, u) in zip(rod.calls, rod.calls[1:], strict=False):
         assert kind == "F" or (before == "F" and np.array_equal(at, u))
-
-
-@pytest.mark.parametrize("name", ["GARM", "ARDM", "newtonls"])
-@pytest.mark.parametrize("ksp_options", ["-ksp_type preonly", "-ksp_rtol 1e-10"])
-def test_the_ksp_solves_an_adjoint_afterwards(name, ksp_options):
-    rod = Rod(name, f"{ksp_options} -snes_rtol 1e-10", load=10.0)
-    assert rod.solve() > 0
-    answer, jacobians = rod.u, rod.count("J")
-    rod.x.set(7)  # the program moves on
-    for _ in range(2):
-        adjoint = vector(0 * answer)
-        rod.snes.getKSP().solveTranspose(vector(1 + 0 * answer), adjoint)
-        np.testing.assert_allclose(rod.jacobian(answer).T @ gathered(adjoint), 1, rtol=1e-4)
-    assert (rod.u == 7).all()
-    assert rod.count("J") <= jacobians + 1
-    assert rod.solve(answer / 2) > 0
-
-
-@with_control
-def test_a_matrix_that_the_program_puts_in_the_ksp_is_left_alone(name):
-    rod = Rod(name, "-ksp_type preonly")
-    assert rod.solve() > 0
-    own = rod.snes.getJacobian()[0]
-    own.zeroEntries()
-    own.shift(4)
-    rod.snes.getKSP().solve(vector(np.ones(24)), rod.x)
-    np.testing.assert_allclose(rod.u, 0.25)
 
 
 @pytest.mark.parametrize("pc", ["", WEAK])
@@ -370,12 +343,7 @@ def test_a_persistent_preconditioner_lag(name):
 def test_view_says_what_it_did(tmp_path):
     rod = Rod("GARM")
     assert min(rod.step(0.1) for _ in range(2)) > 0
-    path = PETSc.COMM_WORLD.tompi4py().bcast(tmp_path / "view.txt")
-    viewer = PETSc.Viewer().createASCII(str(path))
-    rod.snes.view(viewer)
-    viewer.destroy()
-    PETSc.COMM_WORLD.barrier()
-    text = path.read_text()
+    text = view(rod.snes, tmp_path)
     assert f"rounds: {rod.snes.getIterationNumber()}\n" in text
     assert f"{rod.count('J')} Jacobians" in text
     assert all(f" {name}: " in text for name in ("steps", "Jacobians", "PC builds"))

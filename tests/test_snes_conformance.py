@@ -206,7 +206,8 @@ def test_without_any_jacobian_no_matrix_is_made(name):
 @our_snes
 @pytest.mark.parametrize("option", ["snes_mf", "snes_mf_operator", "snes_fd", "snes_fd_color"])
 def test_finite_difference_jacobians(name, option, options):
-    snes = _snes(name, jacobian=jacobian, pc="jacobi")
+    # Jacobi needs a diagonal, which -snes_mf does not have.
+    snes = _snes(name, jacobian=jacobian, pc="none" if option == "snes_mf" else "jacobi")
     options[option] = True
     snes.setFromOptions()
     _assert_solves(snes)

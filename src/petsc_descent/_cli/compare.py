@@ -76,7 +76,7 @@ def _conclude(entrants: list[Entrant], race: Race, request: argparse.Namespace) 
     ranked = sorted(entrants, key=lambda e: (not e.account.converged, e.account.seconds))
     say(_table(ranked))
     if request.plot:
-        histories = {e.label: e.account.history for e in ranked if e.account.history}
+        histories = {e.label: e.account.histories for e in ranked if e.account.histories}
         plots.draw_race(request.plot, histories)
     if not (winners := fastest(entrants)):
         say("\nNo method converged.")

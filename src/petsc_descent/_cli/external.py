@@ -20,6 +20,7 @@ _INNER = re.compile(
     r"(^|_)(npc|fas|sub|mg|fieldsplit|ksp|pc|redundant|telescope|patch|stabilized)_"
 )
 _MARK = "-petsc_descent_reads_arguments"
+_MEMORY = re.compile(r"Summary of Memory Usage.*\n(?:(?:Maximum \(|Current |Run with -).*\n)*")
 
 Solve = dict[str, Any]
 
@@ -57,8 +58,8 @@ class Account:
     #: As PETSc samples it, summed over the ranks; and the true peak of the largest process.
     peak_bytes: int = 0
     largest_process_bytes: int = 0
-    #: Seconds spent in solves, and the residual norm.
-    history: list[tuple[float, float]] = field(default_factory=list)
+    #: For each solve: the seconds spent in solves so far, and the residual norm.
+    histories: list[list[tuple[float, float]]] = field(default_factory=list)
     #: The types of solver that ran, and the classes of ours that did.
     types: set[str] = field(default_factory=set)
     methods: set[str] = field(default_factory=set)
@@ -120,7 +121,7 @@ def run_program(
         lines = (line for path in folder.glob("solves*") for line in _read(path).split("\n")[:-1])
         solves = [json.loads(line) for line in lines]
 
-    printed, *memory = output.rsplit("Summary of Memory Usage", 1)
+    printed = _MEMORY.sub("", output)  # which may come before what Fortran has buffered
     ends_failed = bool(solves) and solves[-1]["code"] <= 0
     trouble = last_words(ending.status, printed, errors, ends_failed) if ending.status else ""
     account = _verdict(solves, trouble, kind)
@@ -129,7 +130,7 @@ def run_program(
         unlogged = f"{account.reason}, but the program ended without PetscFinalize"
         reason = unlogged if account.converged else account.reason
         return replace(account, converged=False, reason=reason)
-    peak = re.search(r"process memory: +total (\S+)", "".join(memory))
+    peak = re.search(r"process memory: +total (\S+)", "".join(_MEMORY.findall(output)))
     seconds = _event(log, f"{kind.upper()}Solve")[1]
     return replace(
         account,
@@ -140,18 +141,21 @@ def run_program(
         peak_bytes=int(float(peak[1])) if peak else 0,
         largest_process_bytes=ending.peak_bytes,
         last_line=printed.strip().rpartition("\n")[2],
-        history=_joined([solve["history"] for solve in solves if solve["history"]], seconds),
+        histories=_on_one_clock(
+            [solve["history"] for solve in solves if solve["history"]], seconds
+        ),
     )
 
 
-def _joined(histories: Sequence[Any], seconds: float) -> list[tuple[float, float]]:
-    """On the clock of the solves. Each gets an equal share of the time before a first monitor."""
+def _on_one_clock(histories: Sequence[Any], seconds: float) -> list[list[tuple[float, float]]]:
+    """Each solve gets an equal share of the time that passed before a first monitor."""
     lead = max(seconds - sum(history[-1][0] for history in histories), 0) / max(len(histories), 1)
-    joined = [(0.0, histories[0][0][1])] if histories else []
+    shifted, start = [], 0.0
     for history in histories:
-        start = joined[-1][0] + lead
-        joined += [(start + moment, norm) for moment, norm in history]
-    return joined
+        points = [(start + lead + moment, norm) for moment, norm in history]
+        shifted.append([(start, history[0][1]), *points])
+        start = points[-1][0]
+    return shifted
 
 
 def _reason(solve: Solve) -> str:

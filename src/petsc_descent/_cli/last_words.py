@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 _LONGEST, _LAST_LINES = 300, 20
-_LABELLED = re.compile(r"(\S+: )?error\b", re.I)
+_LABELLED = re.compile(r"(\S+:? )?error\b:", re.I)
 _RANK = re.compile(r"^\[\d+\] ?")
 # What MPI and the Fortran runtime add to any failure.
 _BOILERPLATE = re.compile(

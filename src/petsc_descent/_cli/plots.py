@@ -14,6 +14,7 @@ from .extras import require
 from .slices import middle_slice
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_SOLVES_TO_TELL_APART = 5
 
 
 class Recovery(NamedTuple):
@@ -96,15 +97,23 @@ def draw(path: Path, method: str, norms: Sequence[float], solution: Any) -> None
         convergence.legend()
 
 
-def draw_race(path: Path, histories: Mapping[str, Sequence[tuple[float, float]]]) -> None:
-    """Against time, since an iteration is a different amount of work in each method."""
+def draw_race(path: Path, runs: Mapping[str, Sequence[Sequence[tuple[float, float]]]]) -> None:
+    """Each run has a history for each solve. An iteration is different work in each method."""
+    counts_solves = any(len(solves) > _MOST_SOLVES_TO_TELL_APART for solves in runs.values())
     with _panels(path, 1, width=9) as (axes,):
-        for index, (label, history) in enumerate(histories.items()):
+        for index, (label, solves) in enumerate(runs.items()):
+            points = [point for solve in solves for point in solve]
+            if counts_solves:
+                points = [(0, 0), *((solve[-1][0], n) for n, solve in enumerate(solves, 1))]
             style = ("-", "--")[index > 9] + "o"
-            axes.semilogy(*np.transpose(history), style, label=label, markevery=[-1], markersize=4)
-        ends = [history[-1][0] for history in histories.values()]
+            axes.plot(*np.transpose(points), style, label=label, markevery=[-1], markersize=4)
+        ends = [solves[-1][-1][0] for solves in runs.values()]
         if ends and max(ends) > 10 * min(ends) > 0:
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))), linscale=0.5)
-        axes.set(xlabel="seconds in solves", ylabel="residual norm", title="convergence", xlim=0)
-        if histories:
+        axes.set(xlabel="seconds in solves", xlim=0)
+        if counts_solves:
+            axes.set(ylabel="solves finished", title="progress")
+        else:
+            axes.set(ylabel="residual norm", yscale="log", title="convergence")
+        if runs:
             axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1.01, 1))

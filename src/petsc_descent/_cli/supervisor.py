@@ -23,22 +23,27 @@ def _is_in_foreground() -> bool:
     return False
 
 
-def _end_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
-
-
 def run(command: Sequence[str], variables: Mapping[str, str]) -> int:
     """Its exit status, or minus the signal that ended it."""
-    # Some MPIs talk to a rank through a descriptor that it inherits.
-    child = subprocess.Popen(command, env=variables, close_fds=False, preexec_fn=_end_with_parent)
+    numbers = (*_FROM_THE_KEYBOARD, *_PASSED_ON)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)  # until they can be passed on
+
+    def prepare() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
 
     def pass_on(number: int, _: Any) -> None:
         if number not in _FROM_THE_KEYBOARD or not _is_in_foreground():
             child.send_signal(number)
 
-    for number in (*_FROM_THE_KEYBOARD, *_PASSED_ON):
-        signal.signal(number, pass_on)
+    try:
+        # Some MPIs talk to a rank through a descriptor that it inherits.
+        child = subprocess.Popen(command, env=variables, close_fds=False, preexec_fn=prepare)
+        for number in numbers:
+            signal.signal(number, pass_on)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return child.wait()
 
 

@@ -91,4 +91,5 @@ class LineSearch:
         return calls.get("SNESLineSearchGetReason", self._handle, ctypes.c_int)
 
     def set_norms(self, size: float, norm: float, step: float) -> None:
-        calls.call("SNESLineSearchSetNorms", self._handle, *map(calls.real(), (size, norm, step)))
+        norms = map(calls.real(), (size, norm, step))
+        calls.call_if_present("SNESLineSearchSetNorms", self._handle, *norms)

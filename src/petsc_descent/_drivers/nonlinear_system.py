@@ -232,7 +232,7 @@ class NonlinearSystem(System):
         snes = self._snes
         has_failed = self.errors.fails(snes.computeJacobian, self._x, *snes.getJacobian()[:2])
         self.note_evaluated(None)
-        if calls.flag("SNESGetCheckJacobianDomainError", snes):
+        if calls.flag_if_present("SNESGetCheckJacobianDomainError", snes):
             has_failed |= self.on_any_rank(hidden.take_jacobian_domain_error(snes))
         if has_failed:
             raise Breakdown(Failure.JACOBIAN_DOMAIN, "the program has no Jacobian at this point")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
 import math
+from collections.abc import Iterator
 
 from .._petsc import PETSc, calls, hidden
 from .._petsc.zero_diagonal import meets_zero_diagonal
@@ -30,17 +32,20 @@ class Preconditioner:
     def reuse(self, reuse: bool) -> None:
         """Whether it is to stay as it is when the matrix changes."""
         if self._inner_ones_are_reused and not reuse:
-            _free_inner_ones(self.pc)
+            for part in _heirs(self.pc):
+                part.setReusePreconditioner(False)
             self._inner_ones_are_reused = False
         self.pc.setReusePreconditioner(reuse)
         self._is_reused = reuse
 
     def set_up(self) -> None:
         """Not through the KSP, which would scale the matrix for a solve that never comes."""
-        calls.call("PCSetErrorIfFailure", self.pc, 0)
+        calls.call_if_present("PCSetErrorIfFailure", self.pc, 0)
         with PETSc.Log.Event("DescentPCBuild"):
-            meets_zero_diagonal(self.pc.setUp)
-            meets_zero_diagonal(self.pc.setUpOnBlocks)
+            # Left to their first application, the heirs would be told to stay as they are.
+            for part in itertools.chain([self.pc], _heirs(self.pc)):
+                meets_zero_diagonal(part.setUp)
+                meets_zero_diagonal(part.setUpOnBlocks)
 
     def clear_failure(self) -> None:
         self.reuse(False)
@@ -77,8 +82,11 @@ class Preconditioner:
             out.array[:] = math.inf
 
 
-def _free_inner_ones(pc: PETSc.PC) -> None:
-    """These two hand their flag on when they are applied, and it stays for the next set-up."""
+def _heirs(pc: PETSc.PC) -> Iterator[PETSc.PC]:
+    """The inner ones that take its reuse flag when it is applied, and keep it afterwards.
+
+    Each comes before its own inner ones are looked for, so that the caller can set it up.
+    """
     inner = []
     if pc.getType() == "composite":
         count = calls.get("PCCompositeGetNumberPC", pc, calls.integer())
@@ -88,5 +96,5 @@ def _free_inner_ones(pc: PETSc.PC) -> None:
         calls.call("PCBJacobiGetSubKSP", pc, ctypes.byref(number), None, ctypes.byref(solvers))
         inner = [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]
     for part in inner:
-        part.setReusePreconditioner(False)
-        _free_inner_ones(part)
+        yield part
+        yield from _heirs(part)

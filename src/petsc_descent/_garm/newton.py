@@ -24,6 +24,10 @@ def newton_step(
     length = system.norm(step)
     if length == math.inf or reason == PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
         return Breakdown(Failure.PRECONDITIONER, "the preconditioner gave NaN or infinity")
+    if not length:  # which would pass for convergence
+        jacobian.precondition(now.f, new.u)
+        if not 0 < system.norm(new.u) < math.inf:
+            return Breakdown(Failure.PRECONDITIONER, "the preconditioner is singular")
     size = system.norm(now.u)
     if jacobian.search(now, step, new):
         # A linear solve that gave up says nothing about the error.

@@ -84,17 +84,23 @@ def _column(equations: Equations, point: Point, index: int, noise: Any) -> tuple
         return usual, natural
     low, high = math.log10(natural) if natural else -_DECADES, float(_DECADES)
     exponent = low + 3 if natural else math.log10(STEP)
+    column, length, is_known = usual, natural, np.zeros(equations.size, bool)
     for _ in range(_SEARCHES):
         step = 10.0 ** min(exponent, _DECADES)
         behind, ahead = changes(equations, point, step * axis)
-        if (np.maximum(abs(behind), abs(ahead)) <= noise).all():
+        is_unfelt = np.maximum(abs(behind), abs(ahead)) <= noise
+        if is_unfelt.all():
             low = exponent
         else:
             central, halved = (behind + ahead) / 2, sum(changes(equations, point, step / 2 * axis))
             bend = np.maximum(abs(ahead - behind), abs(halved - central))
             is_straight = (bend <= _BEND * abs(central)) & (abs(central) > noise)
-            if is_straight.any() and np.isfinite(central).all():
-                return np.where(is_straight, central, usual * (natural and step / natural)), step
+            if (is_new := is_straight & ~is_known).any() and np.isfinite(central).all():
+                column = np.where(is_new, central, column * (length and step / length))
+                length, is_known = step, is_known | is_new
             high = exponent
-        exponent = (low + high) / 2
-    return usual, natural
+        if is_known.any() and (is_known | is_unfelt).all():
+            break
+        # A step that suits one equation may be too long for another, which is then still bent.
+        exponent = exponent - 3 if is_known.any() else (low + high) / 2
+    return column, length

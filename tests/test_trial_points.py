@@ -1,0 +1,188 @@
+"""A point that only we visit never kills the program. PETSc's Newton is the control."""
+
+import numpy as np
+import pytest
+from petsc4py import PETSc
+
+from conduction import Rod
+from methods import new, our_snes, with_newton_and_replaced
+from petsc_descent._petsc import calls
+from support import WORLD, SNESReason, make_snes, record, solve_snes
+
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("replacing")]
+with_control = pytest.mark.parametrize("name", ["GARM", "replaced", "newtonls"])
+on_one_rank = pytest.mark.skipif(WORLD.size > 1, reason="another rank might be left waiting")
+SMOOTHED = "-pc_type mg -mg_levels_pc_type sor"
+
+
+@pytest.fixture(autouse=True)
+def _sor_by_single_rows(options):
+    options["mat_no_inode"] = True
+
+
+class Mined(Rod):
+    """Away from Newton's own iterates, its Jacobian is `spoil`ed."""
+
+    path = None
+
+    def spoil(self, entries):
+        raise NotImplementedError
+
+    def jacobian(self, u):
+        entries = super().jacobian(u)
+        if self.path is None or min(abs(u - point).max() for point in self.path) < 1e-7:
+            return entries
+        self.mines += 1
+        return self.spoil(entries)
+
+
+def _crosses_the_minefield(name, options, spoil):
+    options = f"{options} -ksp_rtol 1e-11"
+    newton = Mined("newtonls", f"{options} -snes_replace_newton false", n=24, load=300.0)
+    assert newton.step(0.01) > 0
+    rod = Mined(name, options, n=24, load=300.0)
+    rod.path, rod.mines = [u for kind, u in newton.calls if kind == "J"], 0
+    rod.spoil = lambda entries: spoil(rod, entries)
+    assert rod.step(0.01) > 0
+    np.testing.assert_allclose(rod.u, newton.u, rtol=1e-6)
+    assert (rod.mines > 0) == (name != "newtonls")
+
+
+def _last_row(value):
+    def spoil(_, entries):
+        entries[-1] = value
+        return entries
+
+    return spoil
+
+
+@with_control
+@pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
+@pytest.mark.parametrize(
+    "pc",
+    [
+        "-pc_type sor",
+        SMOOTHED,
+        "-pc_type gamg -mg_levels_pc_type sor -pc_gamg_coarse_eq_limit 4",
+        "-pc_type bjacobi -sub_pc_type sor",
+        "-pc_type bjacobi -pc_bjacobi_local_blocks 8",
+        "-pc_type fieldsplit -pc_fieldsplit_block_size 2 -fieldsplit_1_pc_type sor",
+    ],
+)
+@pytest.mark.parametrize("errors", ["", "-ksp_error_if_not_converged -snes_error_if_not_converged"])
+def test_a_row_that_no_preconditioner_can_take(name, pc, value, errors):
+    _crosses_the_minefield(name, f"{pc} {errors}", _last_row(value))
+
+
+@with_control
+def test_a_domain_error_in_the_jacobian(name):
+    def spoil(rod, entries):
+        if WORLD.rank == 0:
+            calls.call("SNESSetJacobianDomainError", rod.snes)
+        return entries
+
+    _crosses_the_minefield(name, "-pc_type sor -snes_check_jacobian_domain_error", spoil)
+
+
+@on_one_rank
+@with_control
+def test_an_exception_in_the_jacobian(name):
+    _crosses_the_minefield(name, "-pc_type sor", lambda *_: 1 / 0)
+
+
+@our_snes
+@pytest.mark.parametrize("pc", ["-pc_type sor", SMOOTHED])
+@pytest.mark.parametrize("value", [0.0, np.nan])
+def test_such_a_row_at_the_first_guess_is_a_failure_with_a_reason(name, pc, value):
+    class Singular(Rod):
+        def jacobian(self, u):
+            return _last_row(value)(self, super().jacobian(u))
+
+    reason = Singular(name, pc, n=12).solve()
+    assert set(WORLD.allgather(reason)) == {reason}
+    assert reason < 0 if value else reason == SNESReason.DIVERGED_LINEAR_SOLVE
+
+
+class Unphysical(Exception):
+    pass
+
+
+def _raised(action):
+    with pytest.raises((Unphysical, PETSc.Error)) as caught:
+        action()
+    error = caught.value
+    while not isinstance(error, Unphysical) and error.__cause__:  # newer versions wrap it
+        error = error.__cause__
+    return isinstance(error, Unphysical)
+
+
+class Positive(Rod):
+    """Its residual raises below zero."""
+
+    refusals = 0
+
+    def residual(self, u):
+        if u.real.min() < 0:
+            self.refusals += 1
+            raise Unphysical
+        return super().residual(u)
+
+
+@on_one_rank
+@with_control
+def test_an_exception_at_an_extrapolated_guess(name):
+    rod = Positive(name, n=12)
+    rod.nonlinearity, rod.load = 0.0, 0.0
+    assert rod.solve(0.0) > 0
+    for rod.load in (40.0, 30.0, 20.0, 10.0, 1.0, 0.5, 0.2):
+        assert rod.solve() > 0
+    assert rod.error() < 1e-7
+
+
+@on_one_rank
+@our_snes
+def test_an_exception_with_no_jacobian_shortens_the_step(name):
+    def logarithm(u):
+        if u.real.min() <= 0:
+            raise Unphysical
+        return np.log(u) + np.linspace(1, 2, 12)
+
+    snes = make_snes(new(name), logarithm, 12)
+    u = solve_snes(snes, np.full(12, 3.0))
+    np.testing.assert_allclose(u, np.exp(-np.linspace(1, 2, 12)), rtol=1e-6)
+    assert record(snes)["errors at trial points"] > 0
+
+
+@with_newton_and_replaced
+@pytest.mark.parametrize("pc", ["", "-pc_type none"])
+@pytest.mark.parametrize("fault", ["no root in its domain", "once", "from then on"])
+def test_an_exception_that_newton_would_meet_reaches_the_program(name, pc, fault):
+    class Faulty(Rod):
+        def residual(self, u):
+            count = self.count("F")
+            if {"once": count == 3, "from then on": count >= 3}.get(fault, u.real.max() > 1):
+                raise Unphysical
+            return super().residual(u)
+
+    assert _raised(Faulty(name, f"{pc} -snes_max_it 200", n=12).solve)
+
+
+@with_newton_and_replaced
+@pytest.mark.parametrize("method", ["setUp", "apply"])
+def test_so_does_one_from_its_preconditioner(name, method):
+    def fail(*_):
+        raise Unphysical
+
+    rod = Rod(name, "-pc_type python", n=12)
+    context = type("Context", (), {"apply": lambda _, pc, x, y: x.copy(y), method: fail})()
+    rod.snes.getKSP().getPC().setPythonContext(context)
+    assert _raised(rod.solve)
+    rod.snes.destroy()
+
+
+@with_newton_and_replaced
+def test_and_petscs_own_error_keeps_its_message(name):
+    rod = Rod(name, "-pc_type lu -pc_factor_mat_solver_type absent", n=12)
+    with pytest.raises(PETSc.Error) as caught:
+        rod.solve()
+    assert "absent" in f"{caught.value} {caught.value.__cause__}"
