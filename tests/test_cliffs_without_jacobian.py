@@ -5,7 +5,8 @@ import pytest
 from petsc4py import PETSc
 
 import petsc_descent as pd
-from benchmarks import jacobian_free, residuals, sweeps, tutorials
+from benchmarks import residuals, sweeps, tutorials
+from benchmarks.hosted import options_set
 from benchmarks.programs import GARM
 from petsc_descent._garm import constants
 from petsc_descent._garm.progress import Progress
@@ -41,18 +42,30 @@ def _solve(function, start, method=None, **tolerances):
 
 @needs_tutorials
 @pytest.mark.parametrize(
-    ("name", "size", "value"), [("`ex18`", 3, 2.5), ("`ex25`", 4, 5), ("`ex15`", 3, 1.6)]
+    ("name", "size", "value", "rule"),
+    [
+        ("`ex18`", 3, 2.5, "new step lengths"),
+        ("`ex25`", 4, 5, "steps to fixed values"),
+        ("`ex15`", 3, 1.6, "new step lengths"),
+    ],
 )
-def test_no_cliff_in_a_tutorial(name, size, value):
-    def compare(problem):
-        ratios.append(
-            jacobian_free.solve(problem, GARM, 5000).evaluations
-            / min(jacobian_free.rivals_runs(problem).values()).evaluations
-        )
+def test_a_tutorial_gets_the_rule_that_it_needs(name, size, value, rule):
+    """Rounding moves these counts by a quarter, so the race with the rivals is the benchmark's."""
 
-    ratios = []
-    next(s for s in sweeps.SWEEPS if s.name.startswith(name)).visit(size, value, compare)
-    assert 0 < ratios[0] <= 1.3
+    def solve(problem):
+        snes, x, f = problem.snes(), problem.start.copy(), problem.start.duplicate()
+        with options_set(f"{GARM} -pc_type none -snes_stol 0 -snes_max_funcs 5000"):
+            snes.setFromOptions()
+            snes.solve(problem.right_side, x)
+        norms = [snes.computeFunction(u, f) or f.norm() for u in (problem.start, x)]
+        outcomes.append((norms[1] / norms[0], record(snes)))
+        snes.destroy()
+
+    outcomes = []
+    next(s for s in sweeps.SWEEPS if s.name.startswith(name)).visit(size, value, solve)
+    ((fall, counts),) = outcomes
+    assert fall <= 1e-8
+    assert counts[rule] > 0
 
 
 @pytest.mark.skipif(IS_COMPLEX, reason="a limiter compares real numbers")

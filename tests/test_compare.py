@@ -159,20 +159,23 @@ def test_a_programs_last_words(errors, words):
     assert last_words(3, "step 3\nstep 4\n", errors) == f"exit status 3: {words}"
 
 
-def _entrant(*seconds):
-    return Entrant("", [], runs=[Account(converged=True, seconds=s) for s in seconds])
+def _entrant(*seconds, work=None):
+    return Entrant("", [], runs=[Account(converged=True, seconds=s, work=work) for s in seconds])
 
 
 def test_a_difference_within_the_noise_is_a_tie_in_the_order_of_entry():
     close, scattered, slower = _entrant(1.06, 1.07, 1.08), _entrant(1, 1.5, 2), _entrant(1.2, 1.3)
     best, failed = _entrant(0.99, 1, 1.02), Entrant("", [], runs=[Account(seconds=0.1)])
     assert fastest([slower, close, failed, scattered, best]) == [close, scattered, best]
+    assert fastest([slower, scattered]) == [slower, scattered]
+    delayed, prompt = _entrant(1.8, work="the same"), _entrant(1, work="the same")
+    assert fastest([delayed, slower, prompt]) == [delayed, prompt]
 
 
 def test_short_runs_are_repeated_and_each_curve_ends_at_the_time_in_the_table(monkeypatch):
     host = Program([sys.executable, str(Path(__file__).with_name("insistent_program.py"))])
     race = Race(host, [], 1, Progress(), None, records_history=True, is_users_program=True)
-    monkeypatch.setattr("petsc_descent._cli.race._CLEARLY_SLOWER", math.inf)  # on any machine
+    monkeypatch.setattr("petsc_descent._cli.race._WORST_DELAY", math.inf)  # on any machine
     monkeypatch.setattr("petsc_descent._cli.race._SECONDS_FOR_REPEATS", math.inf)
     race.run(same := [Entrant(label, []) for label in "ab"])
     for entrant in same:

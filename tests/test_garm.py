@@ -186,9 +186,13 @@ def test_says_so_when_it_is_stuck_at_a_local_minimum():
     assert snes.getFunctionNorm() < 2.1
 
 
-def test_solves_at_least_21_of_the_classical_systems():
-    assert len(classical.SYSTEMS) == 23
-    assert sum(map(small_systems.is_solved, classical.SYSTEMS)) >= 21
+# Whether a leap leaves their local minima is a matter of rounding. The benchmark counts them too.
+BY_LUCK = {"rosenbrock 10", "freudenstein_roth 2"}
+
+
+@pytest.mark.parametrize("name", sorted(classical.SYSTEMS.keys() - BY_LUCK))
+def test_a_classical_system(name):
+    assert small_systems.is_solved(name)
 
 
 @pytest.mark.parametrize(

@@ -347,11 +347,11 @@ def test_a_shorter_step_is_tried_outside_the_domain(name):
     outside = []
 
     def logarithm(u):
-        outside.append(u.real.min() <= 0)
-        return np.full(N, np.inf) if outside[-1] else np.log(u) + np.linspace(1, 2, N)
+        outside.append(u.real.min() <= 0.97)
+        return np.full(N, np.inf) if outside[-1] else np.log(u)
 
-    u = solve_snes(_snes(name, logarithm), ZERO + 3)
-    np.testing.assert_allclose(u, np.exp(-np.linspace(1, 2, N)), rtol=1e-6)
+    # From here the first step overshoots, and its length is still stable at the root.
+    np.testing.assert_allclose(solve_snes(_snes(name, logarithm), ZERO + 1.4), 1, rtol=1e-6)
     assert any(outside)
 
 

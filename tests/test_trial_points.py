@@ -116,40 +116,36 @@ def _raised(action):
     return isinstance(error, Unphysical)
 
 
-class Positive(Rod):
-    """Its residual raises below zero."""
-
-    refusals = 0
-
-    def residual(self, u):
-        if u.real.min() < 0:
-            self.refusals += 1
-            raise Unphysical
-        return super().residual(u)
-
-
 @on_one_rank
 @with_control
 def test_an_exception_at_an_extrapolated_guess(name):
-    rod = Positive(name, n=12)
-    rod.nonlinearity, rod.load = 0.0, 0.0
-    assert rod.solve(0.0) > 0
-    for rod.load in (40.0, 30.0, 20.0, 10.0, 1.0, 0.5, 0.2):
-        assert rod.solve() > 0
-    assert rod.error() < 1e-7
+    """The roots are 1/load, and the line through two of them soon passes zero."""
+
+    def function(u):
+        refusals.append(u.real.min() < 0)
+        if refusals[-1]:
+            raise Unphysical
+        return load * u - 1
+
+    refusals, u = [], np.full(3, 2.0)
+    method = new(name.replace("replaced", "newtonls"))
+    snes = make_snes(method, function, 3, lambda u: load * np.eye(3), "jacobi")
+    for load in (1.0, 4.0, 16.0, 64.0):
+        u = solve_snes(snes, u)
+        np.testing.assert_allclose(u, 1 / load)
+    assert any(refusals) == (name != "newtonls")
 
 
 @on_one_rank
 @our_snes
 def test_an_exception_with_no_jacobian_shortens_the_step(name):
     def logarithm(u):
-        if u.real.min() <= 0:
+        if u.real.min() <= 0.97:
             raise Unphysical
-        return np.log(u) + np.linspace(1, 2, 12)
+        return np.log(u)
 
     snes = make_snes(new(name), logarithm, 12)
-    u = solve_snes(snes, np.full(12, 3.0))
-    np.testing.assert_allclose(u, np.exp(-np.linspace(1, 2, 12)), rtol=1e-6)
+    np.testing.assert_allclose(solve_snes(snes, np.full(12, 1.4)), 1, rtol=1e-6)
     assert record(snes)["errors at trial points"] > 0
 
 

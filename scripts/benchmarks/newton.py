@@ -40,7 +40,8 @@ def _with_answer(command: list[str], options: str, kind: str) -> tuple[Account, 
 
 
 def _seconds(runs: list[Account]) -> float:
-    return min((run.seconds for run in runs if run.converged), default=math.inf)
+    sound = (run for run in runs if run.converged and not run.failed_solves)
+    return min((run.seconds for run in sound), default=math.inf)
 
 
 def _best_tuning(command: list[str], tunings: list[str], default: Account, limit: float) -> str:

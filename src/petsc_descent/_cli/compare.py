@@ -83,7 +83,7 @@ def _conclude(entrants: list[Entrant], race: Race, request: argparse.Namespace) 
         return 1
     say("")
     if (most := max(len(entrant.runs) for entrant in entrants)) > 1:
-        say(f"Close results are the median of up to {most} runs.")
+        say(f"Close results are the fastest of up to {most} runs.")
     winner = winners[0]
     if winner.account.failed_solves:
         say(f"Some solves failed ({winner.label}): check that the program took those steps again.")

@@ -21,6 +21,15 @@ _INNER = re.compile(
 )
 _MARK = "-petsc_descent_reads_arguments"
 _MEMORY = re.compile(r"Summary of Memory Usage.*\n(?:(?:Maximum \(|Current |Run with -).*\n)*")
+_WORK = (
+    "SNESFunctionEval",
+    "SNESJacobianEval",
+    "PCSetUp",
+    "PCApply",
+    "MatMult",
+    "VecMDot",
+    "VecNorm",
+)
 
 Solve = dict[str, Any]
 
@@ -63,6 +72,8 @@ class Account:
     #: The types of solver that ran, and the classes of ours that did.
     types: set[str] = field(default_factory=set)
     methods: set[str] = field(default_factory=set)
+    #: Equal for two runs in which the same code did the same operations.
+    work: object = None
     #: Of what the program itself printed.
     last_line: str = ""
 
@@ -138,6 +149,7 @@ def run_program(
         evaluations=_event(log, "SNESFunctionEval" if kind == "snes" else "MatMult")[0],
         jacobians=_event(log, "SNESJacobianEval")[0],
         seconds=seconds,
+        work=(methods, [_event(log, name)[0] for name in _WORK]),
         peak_bytes=int(float(peak[1])) if peak else 0,
         largest_process_bytes=ending.peak_bytes,
         last_line=printed.strip().rpartition("\n")[2],

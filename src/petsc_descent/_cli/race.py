@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import statistics
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,8 +14,8 @@ from .progress import Progress
 LONGEST_SECONDS = 300
 # Runs with the same work differ by this much, from the caches and the processor's clock.
 _NOISE = 1.1
-# A first run that is this much slower than the best is not a matter of noise.
-_CLEARLY_SLOWER = 2.0
+# The share by which a busy machine may slow one run. The fastest of several is slowed less.
+_WORST_DELAY = 2.0
 _MOST_RUNS, _SECONDS_FOR_REPEATS = 5, 15
 
 
@@ -29,20 +30,21 @@ class Entrant:
 
     @property
     def account(self) -> Account:
-        """The median run, or one that failed."""
-        runs = sorted(self.runs, key=lambda run: run.seconds)
-        return next((run for run in runs if not run.converged), runs[(len(runs) - 1) // 2])
+        """The fastest run, since noise only adds time; or one that failed."""
+        return min(self.runs, key=lambda run: (run.converged, run.seconds))
 
-    def is_clearly_slower_than(self, other: Entrant) -> bool:
-        are_apart = min(r.seconds for r in self.runs) > max(r.seconds for r in other.runs)
-        return are_apart and self.account.seconds > _NOISE * other.account.seconds
+    def ties_with(self, best: Entrant) -> bool:
+        ours, theirs = self.account, best.account
+        typical = statistics.median(run.seconds for run in best.runs)
+        is_same_work = ours.work is not None and ours.work == theirs.work
+        return is_same_work or ours.seconds <= max(_NOISE * theirs.seconds, typical)
 
 
 def fastest(entrants: Sequence[Entrant]) -> list[Entrant]:
     """Those that noise cannot tell from the best, in the order given."""
     converged = [entrant for entrant in entrants if entrant.account.converged]
     best = min(converged, key=lambda entrant: entrant.account.seconds, default=None)
-    return [entrant for entrant in converged if best and not entrant.is_clearly_slower_than(best)]
+    return [entrant for entrant in converged if best and entrant.ties_with(best)]
 
 
 @dataclass
@@ -75,7 +77,9 @@ class Race:
     def _contenders(entrants: Sequence[Entrant]) -> list[Entrant]:
         converged = [entrant for entrant in entrants if entrant.account.converged]
         best = min((entrant.account.seconds for entrant in converged), default=0)
-        close = [e for e in converged if e.account.seconds <= _CLEARLY_SLOWER * best]
+        close = [
+            e for e in converged if e.account.seconds <= (1 + _WORST_DELAY / len(e.runs)) * best
+        ]
         return close if len(close) > 1 else []
 
     def _first_run(self, entrant: Entrant) -> None:
