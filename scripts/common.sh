@@ -28,12 +28,13 @@ apt_install() {
 
 pip_install() { "$1/bin/python" -m pip install --quiet --disable-pip-version-check "${@:2}" >&2; }
 
+# The second argument, if any, says which versions will do.
 build_petsc() {
     say "compiling PETSc and petsc4py with pip; this takes 10 to 25 minutes"
     pip_install "$1" numpy cython setuptools wheel
-    pip_install "$1" 'petsc>=3.25'
+    pip_install "$1" "petsc${2:->=3.25}"
     # With build isolation, pip would compile PETSc a second time.
-    pip_install "$1" --no-build-isolation petsc4py
+    pip_install "$1" --no-build-isolation "petsc4py${2:-}"
 }
 
 # Installs the project with all its extras. petsc4py is left out: pip does not recognise every

@@ -253,6 +253,8 @@ WITH_INNER_SOLVERS = {
     "ksp": "-ksp_type fgmres -pc_type ksp -ksp_ksp_type preonly -ksp_pc_type bjacobi",
     "fieldsplit": "-pc_type fieldsplit -pc_fieldsplit_block_size 2",
     "mg": "-pc_type mg -mg_levels_pc_type bjacobi -mg_levels_ksp_type richardson",
+    "two smoothers": "-pc_type gamg -pc_gamg_coarse_eq_limit 4 -pc_mg_distinct_smoothup "
+    "-mg_levels_pc_type bjacobi -mg_levels_up_pc_type bjacobi",
     "gamg": "-pc_type gamg -pc_gamg_coarse_eq_limit 4 -mg_levels_pc_type bjacobi",
 }
 

@@ -57,6 +57,7 @@ def test_an_adjoint(name, ksp_options):
     [
         "-pc_type bjacobi -sub_pc_type lu",
         "-pc_type composite -pc_composite_pcs bjacobi -sub_0_sub_pc_type lu",
+        "-pc_type mg -mg_levels_ksp_type preonly -mg_levels_pc_type bjacobi",
     ],
 )
 def test_inner_factors_are_new_too(name, pc):

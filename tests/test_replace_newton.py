@@ -81,7 +81,6 @@ def test_a_value_that_is_no_truth_value_is_refused():
     "settings",
     [
         "-npc_snes_type nrichardson",
-        "-npc_snes_type newtonls -snes_npc_side left -pc_type none",
         "-snes_type ngmres -npc_snes_type newtonls",
         "-snes_type aspin",
         "-snes_type fas -snes_fas_levels 3",
@@ -94,6 +93,14 @@ def test_where_another_solver_needs_newtons_own_steps_it_has_them(settings, opti
     assert not is_ours(ours.getNPC())
     declined = {"snes_replace_newton": False, "npc_snes_replace_newton": False}
     assert ours.getIterationNumber() == _bratu_on_a_grid(options, declined).getIterationNumber()
+
+
+def test_a_left_nonlinear_preconditioner_gives_newtons_iterates():
+    left = "-npc_snes_type nrichardson -snes_npc_side left -pc_type none -snes_max_it 2"
+    newton, ours = (Rod("newtonls", f"{left} {more}", n=6, load=1.0) for more in (NEWTON, ""))
+    assert newton.solve() == ours.solve()
+    np.testing.assert_allclose(ours.u, newton.u)
+    assert ours.snes.getFunctionNorm() == pytest.approx(newton.snes.getFunctionNorm())
 
 
 def test_grid_sequencing(options):

@@ -73,7 +73,8 @@ def _construct_snes(newton: Constructor, context: Callable[[], Any], handle: int
     from ._drivers.line_search import LineSearch
 
     with _borrowed("SNES", handle) as snes:
-        LineSearch.put_back(snes)
+        if snes.getType() != NEWTON:  # which starts with a new one, as PETSc's does
+            LineSearch.put_back(snes)
         newton(handle)  # or it might keep an earlier type's word that it uses no KSP
         constructors.rebuild_as(snes, "python")
         snes.setPythonContext(context())

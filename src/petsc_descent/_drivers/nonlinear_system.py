@@ -236,7 +236,12 @@ class NonlinearSystem(System):
             has_failed |= self.on_any_rank(hidden.take_jacobian_domain_error(snes))
         if has_failed:
             raise Breakdown(Failure.JACOBIAN_DOMAIN, "the program has no Jacobian at this point")
-        self.ksp.setOperators(*snes.getJacobian()[:2])
+        operator, pc_matrix = snes.getJacobian()[:2]
+        # Inner solvers and external packages may answer NaN with an error.
+        is_checked = self.is_exploring and calls.stores_entries(pc_matrix)
+        if is_checked and not pc_matrix.norm() < math.inf:
+            raise Breakdown(Failure.PRECONDITIONER, "the Jacobian has NaN or infinity")
+        self.ksp.setOperators(operator, pc_matrix)
         self.lag_keeps_pc = calls.flag("KSPGetReusePreconditioner", self.ksp)
         if (iteration := self._snes.getIterationNumber()) >= self._next_pc_request:
             # PETSc's count may run on from earlier solves: ask until the two agree.

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from .._petsc import PETSc, calls, hidden
 from .._petsc.zero_diagonal import meets_zero_diagonal
 
+_MULTIGRIDS = ("mg", "gamg", "hmg", "ml")
+
 
 class Preconditioner:
     """For one solve. Where it fails its result is infinite, which a norm tells every rank."""
@@ -18,6 +20,8 @@ class Preconditioner:
         self._snes, self.ksp = snes, snes.getKSP()
         self.pc = self.ksp.getPC()
         self._is_reused = self._inner_ones_are_reused = False
+        # Some inner ones are built when first applied, and must not be told to stay before that.
+        self._awaits_application = False
 
     def has_solve_hooks(self) -> bool:
         """Whether something is done before or after each solve, as to the matrix or to b."""
@@ -35,17 +39,17 @@ class Preconditioner:
             for part in _heirs(self.pc):
                 part.setReusePreconditioner(False)
             self._inner_ones_are_reused = False
-        self.pc.setReusePreconditioner(reuse)
+        self.pc.setReusePreconditioner(reuse and not self._awaits_application)
         self._is_reused = reuse
 
     def set_up(self) -> None:
         """Not through the KSP, which would scale the matrix for a solve that never comes."""
         calls.call_if_present("PCSetErrorIfFailure", self.pc, 0)
         with PETSc.Log.Event("DescentPCBuild"):
-            # Left to their first application, the heirs would be told to stay as they are.
             for part in itertools.chain([self.pc], _heirs(self.pc)):
                 meets_zero_diagonal(part.setUp)
                 meets_zero_diagonal(part.setUpOnBlocks)
+        self._awaits_application = not self._is_reused
 
     def clear_failure(self) -> None:
         self.reuse(False)
@@ -78,6 +82,10 @@ class Preconditioner:
 
     def _note(self, has_failed: bool, out: PETSc.Vec) -> None:
         self._inner_ones_are_reused |= self._is_reused
+        if self._awaits_application:
+            self._awaits_application = False
+            if self._is_reused:
+                self.reuse(True)
         if has_failed:
             out.array[:] = math.inf
 
@@ -95,6 +103,9 @@ def _heirs(pc: PETSc.PC) -> Iterator[PETSc.PC]:
         number, solvers = calls.integer()(), ctypes.POINTER(ctypes.c_void_p)()
         calls.call("PCBJacobiGetSubKSP", pc, ctypes.byref(number), None, ctypes.byref(solvers))
         inner = [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]
+    elif pc.getType() in _MULTIGRIDS and hidden.is_set_up(pc):  # in the newer versions
+        finest = pc.getMGSmoother(pc.getMGLevels() - 1).getPC()
+        inner = [finest] * hidden.is_set_up(finest)
     for part in inner:
         yield part
         yield from _heirs(part)

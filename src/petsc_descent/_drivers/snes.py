@@ -41,7 +41,7 @@ class SNESDriver(Driver):
         self._replaces_newton = snes.getType() == constructors.NEWTON
         if not self._replaces_newton:
             _raise_newtons_limits(snes)
-        LineSearch.put_back(snes)
+            LineSearch.put_back(snes)
         line_search = LineSearch(snes)
         line_search.default_to_backtracking()
         line_search.keep_for_another_type(snes)

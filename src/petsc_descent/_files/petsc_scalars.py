@@ -37,7 +37,7 @@ def _eight_byte_type(raw: bytes, warn: Callable[[str], None]) -> str:
         doubles_are_whole = not (doubles % 1).any() and abs(doubles).max() < 2**40
         # Doubles seldom all stop at exactly the bit where a single does, unless on a grid.
         are_full = len(real) >= 4 and (real.view(np.uint32) & 7 != 0).mean() > 0.6
-        are_full &= abs(doubles).max() >= 2**40 or (doubles % 2.0**-8).any()
+        are_full &= bool(abs(doubles).max() >= 2**40 or (doubles % 2.0**-8).any())
         are_whole = len(real) >= 2 and not (real % 1).any()
         is_complex = not doubles_are_whole and (are_full or (are_whole and len(real) >= 4))
         if are_whole and not is_complex:

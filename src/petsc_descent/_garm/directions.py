@@ -61,7 +61,7 @@ class Directions:
         if count:
             self._triangle[:count, count] = column = system.multi_dot(c, self._c)
             c.maxpy(-column, self._c)
-            largest = abs(column).max()
+            largest = float(abs(column).max())
         length = system.norm(c)
         if not calls.scaled(DEPENDENT) * largest < length < math.inf:
             return math.inf

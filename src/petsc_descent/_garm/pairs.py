@@ -59,7 +59,8 @@ class Pairs:
 
     def weights(self, gram: NDArray[np.number], overlaps: NDArray[np.number]) -> NDArray[np.number]:
         """Solves the normal equations. Where pairs are dependent, the newer ones are preferred."""
-        diagonal = np.maximum(gram.diagonal().real, calls.epsilon() ** 4 * abs(gram).max() or 1.0)
+        least = calls.epsilon() ** 4 * np.abs(gram).max() or 1.0
+        diagonal = np.maximum(gram.diagonal().real, least)
         if self.count == 1:
             return overlaps / diagonal
         scales = diagonal**-0.5

@@ -185,7 +185,8 @@ def take_jacobian_domain_error(snes: PETSc.SNES) -> bool:
 def set_norms(snes: PETSc.SNES, size: float, step: float) -> None:
     """What SNESGetSolutionNorm and SNESGetUpdateNorm give."""
     if (offset := _norms_offset()) is not None:
-        (real() * 2).from_address(snes.handle + offset)[:] = step, size
+        real().from_address(snes.handle + offset).value = step
+        real().from_address(snes.handle + offset + ctypes.sizeof(real())).value = size
 
 
 def add_linear_iterations(snes: PETSc.SNES, count: int) -> None:

@@ -63,7 +63,7 @@ class InducedReduction:
             steps[k].maxpy(weights[1:], steps[k + 1 :])
         space.image(steps[k], images[k], self._spare)
         column = self._system.multi_dot(images[k], self._shadows)
-        require_finite(size := abs(column).max())
+        require_finite(size := float(abs(column).max()))
         if k:
             earlier = np.linalg.solve(triangle[:k, :k], column[:k])
             images[k].maxpy(-earlier, images[:k])

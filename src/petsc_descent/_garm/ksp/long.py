@@ -154,7 +154,7 @@ class LongRecurrence:
     def _orthogonalise(self, new: PETSc.Vec) -> tuple[np.ndarray, float]:
         system, basis = self._system, self._basis
         column = system.multi_dot(new, basis)
-        require_finite(size := abs(column).max())
+        require_finite(size := float(abs(column).max()))
         new.maxpy(-column, basis)
         if (length := system.norm(new)) < c.CANCELLATION * size:
             new.maxpy(-(rest := system.multi_dot(new, basis)), basis)

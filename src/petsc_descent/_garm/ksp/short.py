@@ -102,7 +102,7 @@ class ShortRecurrence:
         system, rough = self._system, self._rough
         steps, products = map(list, zip(*block, strict=True))
         table = np.transpose([system.multi_dot(v, steps) for v in (*products, rough.f)])
-        require_finite(abs(table).max())
+        require_finite(float(abs(table).max()))
         inverse = np.linalg.pinv(table[:, :-1], calls.epsilon())
         weights = -inverse @ table[:, -1]
         rough.u.maxpy(weights, steps)
