@@ -131,9 +131,10 @@ def test_one_that_gives_up_has_not():
     assert done.returncode == 1
 
 
-def test_a_users_program_needs_no_scikit_fem(tmp_path):
+def test_a_users_program_needs_neither_scikit_fem_nor_scipy(tmp_path):
     pytest.importorskip("matplotlib")
-    (tmp_path / "skfem.py").write_text("raise ImportError('there is no scikit-fem')")
+    for absent in ("skfem", "scipy"):
+        (tmp_path / f"{absent}.py").write_text(f"raise ImportError('there is no {absent}')")
     plot = tmp_path / "race.png"
     done, _ = _compare_host("overrides", "--plot", plot, env={"PYTHONPATH": str(tmp_path)})
     assert (done.returncode, plot.exists()) == (0, True), done.stderr

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import scipy.io
 
 from .._petsc import PETSc
 
@@ -41,6 +40,8 @@ def _write_petsc(path: Path, values: np.ndarray) -> None:
 
 
 def _write_matrix_market(path: Path, values: np.ndarray) -> None:
+    import scipy.io  # late, since `compare` runs in other people's environments
+
     with path.open("wb") as file:
         scipy.io.mmwrite(file, values[:, None], precision=17, symmetry="general")
 
