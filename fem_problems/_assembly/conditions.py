@@ -76,7 +76,7 @@ def fixed_values(
     fixed, values = [np.empty(0, int)], [np.empty(0)]
     for corners, mask in zip(condition.entities, condition.mask, strict=True):
         cells = np.flatnonzero(mask)
-        is_on_it = ~np.delete(layout.support, corners, axis=1).any(axis=1)
+        is_on_it: Any = ~np.delete(layout.support, corners, axis=1).any(axis=1)
         for component in layout.components if len(cells) else ():
             if not (own := is_on_it[component.slots]).any():
                 continue

@@ -115,7 +115,8 @@ class Load:
         for name in pde.load if isinstance(pde.load, Mapping) else ():
             space.mesh.subdomain(name)
         self._functions = [Function(f, 1) for f in (*parts, *pde.neumann.values()) if callable(f)]
-        self._version, self._total = -1, np.empty(0)
+        self._version = -1
+        self._total: Array = np.empty(0)
 
     def _shares(self) -> Shares:
         for batch in self._batches:

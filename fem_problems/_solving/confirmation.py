@@ -65,7 +65,8 @@ def is_solved(
     if norm > _LEAST_FALL * _norm(space, first):  # as where u has run off to 1e16
         return norm <= _NEAR_ROUNDING * rounding_level(space, start, residual)
     sizes = np.maximum(largest_by_field(space, start), largest_by_field(space, u))[space.field_of]
-    random, weights = np.random.default_rng(space.comm.rank), np.zeros(space.owned)
+    random = np.random.default_rng(space.comm.rank)
+    weights: Array = np.zeros(space.owned)
     for _ in range(_DIRECTIONS):
         moved = u.array_r + _STEP * sizes * random.uniform(-1, 1, space.owned)
         weights = np.fmax(weights, abs(_evaluated(space, residual, moved) - f) / _STEP)

@@ -156,7 +156,7 @@ def evolve(
         has_rate = _fields_with_a_rate(ts, assembler, u)
         control = ErrorControl(ts, assembler.space, tolerance, has_rate, is_adaptive=dt is None)
         cleanup.callback(control.destroy)
-        for start, end in itertools.pairwise(times.tolist()):
+        for start, end in itertools.pairwise(map(float, times)):
             version = assembler.parameters.version
             yield start, u.copy()
             if assembler.parameters.version != version:  # the last steps were of other equations

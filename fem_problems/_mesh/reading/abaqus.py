@@ -134,7 +134,8 @@ def read_abaqus(path: Path) -> Any:
     """A meshio.Mesh, with the element sets and surfaces among its cell sets."""
     nodes, elements = _Numbering("node"), _Numbering("element")
     surfaces: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    points, blocks, instances = [], [], 0
+    blocks: list[tuple[str, Any]] = []
+    points, instances = [], 0
     for keyword, parameters, rows in _cards(path):
         try:
             if keyword == "NODE":

@@ -69,7 +69,7 @@ class _Numbers:
         return list(map(int, self.reals(count, "i4")))
 
     def sizes(self, count: int) -> list[int]:
-        return list(map(int, self.reals(count, self.size or "").tolist()))
+        return list(map(int, self.reals(count, self.size or "")))
 
 
 def _groups_of_entities(section: bytes, version: str, size: str | None) -> dict[_Key, list[int]]:
