@@ -1,5 +1,7 @@
 """A point that only we visit never kills the program. PETSc's Newton is the control."""
 
+import gc
+
 import numpy as np
 import pytest
 from petsc4py import PETSc
@@ -84,8 +86,27 @@ def test_a_domain_error_in_the_jacobian(name):
     _crosses_the_minefield(name, "-pc_type sor -snes_check_jacobian_domain_error", spoil)
 
 
+@pytest.fixture
+def _eager_collector():
+    """It runs at every chance, and calls Python code, as any finalizer would."""
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(lambda *_: None)
+    gc.set_threshold(1, 10, 10**9)
+    yield
+    gc.set_threshold(*thresholds)
+    gc.callbacks.pop()
+    assert gc.isenabled()
+
+
+def with_eager_collector(test):
+    """An exception that the collector has cleared is reported as unraisable."""
+    strict = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+    return strict(pytest.mark.usefixtures("_eager_collector")(test))
+
+
 @on_one_rank
 @with_control
+@with_eager_collector
 def test_an_exception_in_the_jacobian(name):
     _crosses_the_minefield(name, "-pc_type sor", lambda *_: 1 / 0)
 
@@ -138,6 +159,7 @@ def test_an_exception_at_an_extrapolated_guess(name):
 
 @on_one_rank
 @our_snes
+@with_eager_collector
 def test_an_exception_with_no_jacobian_shortens_the_step(name):
     def logarithm(u):
         if u.real.min() <= 0.97:

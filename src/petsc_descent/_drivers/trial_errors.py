@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._petsc import PETSc, calls
+from .._petsc.collector import call_uncollected
 
 
 class TrialErrors:
@@ -34,7 +35,7 @@ class TrialErrors:
     @staticmethod
     def _error_of(action: Callable[..., Any], arguments: tuple[Any, ...]) -> Exception | None:
         try:
-            action(*arguments)
+            call_uncollected(action, *arguments)
         except (MemoryError, ImportError):
             raise
         except Exception as error:

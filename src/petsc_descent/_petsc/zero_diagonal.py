@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import calls
+from .collector import call_uncollected
 
 _INT, _TEXT, _POINTER = ctypes.c_int, ctypes.c_char_p, ctypes.c_void_p
 _HANDLER = ctypes.PYFUNCTYPE(_INT, _POINTER, _INT, _TEXT, _TEXT, _INT, _INT, _TEXT, _POINTER)
@@ -29,7 +30,7 @@ class ZeroDiagonalWatch:
         outer, self._has_met_one = self._has_met_one, False
         calls.symbol("PetscPushErrorHandler")(self._handler, None)
         try:
-            action(*arguments)
+            call_uncollected(action, *arguments)
             return self._has_met_one
         except Exception:
             if self._exception is None:
