@@ -124,11 +124,13 @@ def run(executable, test, kind, folder, extra, seconds):
     folder.mkdir()
     for file in filter(Path.exists, test.files):
         (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
-    words = [executable, *test.arguments, *extra, "-nox", f"-{kind}_view", ":view"]
+    flags = [word for word in extra if word.startswith("--")]
+    options = [word for word in extra if word not in flags]
+    words = [executable, *test.arguments, *options, "-nox", f"-{kind}_view", ":view"]
     words += [f"-{kind}_converged_reason", ":reasons::append"]
     words += [f"-{'ts' if test.source.startswith('ts') else kind}_view_solution", "binary:answer"]
     if extra:
-        words = [sys.executable, "-m", "petsc_descent", "exec", *words]
+        words = [sys.executable, "-m", "petsc_descent", "exec", *flags, *words]
     try:
         done = launch(*words, ranks=test.ranks, timeout=seconds, cwd=folder, errors="replace")
     except AssertionError:
@@ -136,10 +138,11 @@ def run(executable, test, kind, folder, extra, seconds):
     view, reasons = (
         p.read_text() if p.exists() else "" for p in (folder / "view", folder / "reasons")
     )
+    named_type = next(iter(re.findall(r"type: (\w+)", view)), "")
     return Outcome(
         done.returncode,
         (done.stdout[-1500:] + done.stderr[:1500]),
-        next(iter(re.findall(r"type: (\w+)", view)), ""),
+        "garm" if "GARM runs in place" in view else named_type,
         re.findall(r"due to (\w+)", reasons),
         _vector(folder / "answer"),
     )

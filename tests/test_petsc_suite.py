@@ -22,8 +22,11 @@ TIGHT = {
     "ksp": ["-ksp_rtol", "1e-11", "-ksp_max_it", "10000"],
 }
 SAME = 1e-5
-#: Q1-P0 elements leave a checkerboard in the pressure free, so only convergence is compared.
-ANSWER_IS_NOT_UNIQUE = r"snes/ex62_2d_q1_p0"
+#: Q1-P0 elements leave a checkerboard in the pressure free, and Neumann conditions a constant, so
+#: only convergence is compared.
+ANSWER_IS_NOT_UNIQUE = r"snes/ex62_2d_q1_p0|ksp/ksp/ex29_2$"
+#: It has no preconditioner, so only the replacement forms Jacobians and keeps to Newton's root.
+HAS_TWO_ROOTS = r"snes/ex73f90t_(snes_linesearch_type|objective)"
 
 
 def _failures(outcome):
@@ -61,6 +64,8 @@ def check(test, kind, programs, folder):
         return petsc_suite.run(program, test, kind, folder / name, extra, seconds)
 
     garm, compares = [f"-{kind}_type", "garm"], not re.match(ANSWER_IS_NOT_UNIQUE, test.name)
+    if re.match(HAS_TWO_ROOTS, test.name):
+        garm = ["--replace-newton"]
     if not _is_control(theirs := run("native", test, [], NATIVE_SECONDS), kind):
         return None
     fault = _fault(theirs, run("ours", test, garm, OUR_SECONDS), compares)
