@@ -1,5 +1,6 @@
 """Small distributed problems from NumPy arrays, and child processes with a time-out."""
 
+import ctypes
 import json
 import os
 import subprocess
@@ -117,6 +118,16 @@ def view(solver, folder):
     solver.view(viewer)
     viewer.destroy()
     return WORLD.bcast(path.read_text() if WORLD.rank == 0 else None)
+
+
+def error_text(caught):
+    """Of what `pytest.raises` caught. Newer versions of petsc4py wrap a callback's exception."""
+    return f"{caught.value} {caught.value.__cause__}"
+
+
+def c_callback(pointers):
+    """Makes a Python function one that PETSc can call with so many pointers."""
+    return ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * pointers)
 
 
 def launch(*command, ranks=1, timeout=120, env=(), **settings):

@@ -13,6 +13,8 @@ from petsc_descent._petsc import calls
 from support import (
     WORLD,
     SNESReason,
+    c_callback,
+    error_text,
     gathered,
     laplacian,
     make_ksp,
@@ -26,10 +28,6 @@ pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("replacing")]
 either_way = pytest.mark.parametrize("pc", ["", "-pc_type none"], ids=["Jacobian", "none"])
 POINTER = ctypes.c_void_p
 JACOBIAN_DOMAIN = -10
-
-
-def _callback(pointers):
-    return ctypes.PYFUNCTYPE(ctypes.c_int, *[POINTER] * pointers)
 
 
 def _line_search(snes):
@@ -51,7 +49,7 @@ def _longest_move(rod):
 def test_a_shell_line_search_takes_every_step(name, pc):
     rod = Rod(name, pc, n=6)
 
-    @_callback(2)
+    @c_callback(2)
     def short_steps(search, _):
         handles = [POINTER() for _ in range(3)]
         calls.call(
@@ -80,7 +78,7 @@ def test_the_longest_step(name, pc):
 @pytest.mark.parametrize("form", ["long", "short"])
 def test_a_check_that_was_set_while_the_type_was_newtonls(name, form, options):
     rod, checked = Rod("newtonls", n=6, load=5.0), []
-    check = _callback(7)(lambda *_: checked.append(True) or 0)
+    check = c_callback(7)(lambda *_: checked.append(True) or 0)
     calls.call("SNESLineSearchSetPostCheck", _line_search(rod.snes), check, None)
     is_short = form == "short" and name in OUR_SNES
     put(options, {"snes_type": name.lower()} if is_short else as_options(name, "snes"))
@@ -122,7 +120,7 @@ def test_a_convergence_test_may_ask_for_its_norms(name, pc):
 def test_the_bounds_of_a_dm(name):
     """Newton's method leaves them aside. Any other must keep them or refuse them."""
 
-    @_callback(3)
+    @c_callback(3)
     def between_0_and_1(_, lower, upper):
         calls.from_handle("Vec", lower).set(0)
         calls.from_handle("Vec", upper).set(1)
@@ -133,7 +131,7 @@ def test_the_bounds_of_a_dm(name):
     if name in OUR_SNES:
         with pytest.raises((ValueError, PETSc.Error)) as refusal:
             rod.solve()
-        assert "bounds" in f"{refusal.value} {refusal.value.__cause__}"
+        assert "bounds" in error_text(refusal)
     else:
         assert rod.solve() > 0
         assert (rod.u.real.max() <= 1) == (name == "vinewtonrsls")
@@ -150,9 +148,9 @@ def test_hooks_around_a_linear_solve(name, owner, when):
         events.append("apply")
         x.copy(y)
 
-    hook = _callback(4)(lambda *_: events.append("hook") or 0)
+    hook = c_callback(4)(lambda *_: events.append("hook") or 0)
     context = type("Context", (), {"apply": lambda _, pc, x, y: apply(x, y)})()
-    in_c = _callback(3)(lambda _, *v: apply(*(calls.from_handle("Vec", h) for h in v)) or 0)
+    in_c = c_callback(3)(lambda _, *v: apply(*(calls.from_handle("Vec", h) for h in v)) or 0)
     pc.setType("python" if owner == "python" else "shell")
     if owner == "python":
         setattr(context, f"{when.lower()}Solve", lambda *_: events.append("hook"))

@@ -1,6 +1,5 @@
 """Programs solve with the SNES's KSP afterwards. PETSc's Newton is the control."""
 
-import ctypes
 import warnings
 
 import numpy as np
@@ -10,7 +9,7 @@ from petsc4py import PETSc
 from conduction import Rod
 from methods import OUR_SNES, with_newton_and_replaced
 from petsc_descent._petsc import calls
-from support import WORLD, gathered, vector
+from support import WORLD, c_callback, gathered, vector
 
 pytestmark = [
     pytest.mark.mpi,
@@ -133,7 +132,7 @@ def test_without_it_there_is_one_warning_and_no_second_such_call(name):
 @with_newton_and_replaced
 def test_the_programs_own_hook_still_runs(name):
     rod, seen = Rod(name, DIRECT, n=12, load=6.0), []
-    hook = ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)(lambda *_: seen.append(1) or 0)
+    hook = c_callback(4)(lambda *_: seen.append(1) or 0)
     calls.call("KSPSetPreSolve", rod.snes.getKSP(), hook, None)
     assert rod.solve() > 0
     seen.clear()

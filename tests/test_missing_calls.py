@@ -5,6 +5,7 @@ from petsc4py import PETSc
 
 from conduction import Rod
 from petsc_descent._petsc import calls
+from support import error_text
 
 
 def _remove(monkeypatch, missing):
@@ -42,4 +43,4 @@ def test_one_that_we_need_is_named_with_the_version(missing, monkeypatch):
         Rod("GARM").solve()
     version = ".".join(map(str, PETSc.Sys.getVersion()))
     message = f"needs {missing}, which PETSc {version} does not have"
-    assert message in f"{refusal.value} {refusal.value.__cause__}"
+    assert message in error_text(refusal)

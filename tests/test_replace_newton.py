@@ -7,7 +7,7 @@ from petsc4py import PETSc
 import petsc_descent as pd
 from conduction import Rod
 from petsc_descent._drivers.context import is_ours
-from support import SNESReason, record, view
+from support import SNESReason, error_text, record, view
 from test_snes_conformance import _bratu_on_a_grid
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("replacing")]
@@ -74,7 +74,7 @@ def test_a_prefixed_option_gives_one_solver_newton_back(reads_options, options):
 def test_a_value_that_is_no_truth_value_is_refused():
     with pytest.raises((ValueError, PETSc.Error)) as refusal:
         Rod("newtonls", "-snes_replace_newton perhaps")
-    assert "must be true or false" in f"{refusal.value} {refusal.value.__cause__}"
+    assert "must be true or false" in error_text(refusal)
 
 
 @pytest.mark.parametrize(

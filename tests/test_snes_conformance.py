@@ -13,6 +13,7 @@ from petsc_descent._petsc import calls
 from support import (
     WORLD,
     SNESReason,
+    error_text,
     gathered,
     laplacian,
     make_snes,
@@ -177,7 +178,7 @@ def test_bounds_are_refused(name):
     snes.setVariableBounds(vector(ZERO - 1), vector(ZERO + 1))
     with pytest.raises((ValueError, PETSc.Error)) as refusal:
         solve_snes(snes, ZERO)
-    assert "bounds" in f"{refusal.value} {refusal.value.__cause__}"
+    assert "bounds" in error_text(refusal)
 
 
 @our_snes

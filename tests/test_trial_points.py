@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from conduction import Rod
 from methods import new, our_snes, with_newton_and_replaced
 from petsc_descent._petsc import calls
-from support import WORLD, SNESReason, make_snes, record, solve_snes
+from support import WORLD, SNESReason, error_text, make_snes, record, solve_snes
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("replacing")]
 with_control = pytest.mark.parametrize("name", ["GARM", "replaced", "newtonls"])
@@ -203,4 +203,4 @@ def test_and_petscs_own_error_keeps_its_message(name):
     rod = Rod(name, "-pc_type lu -pc_factor_mat_solver_type absent", n=12)
     with pytest.raises(PETSc.Error) as caught:
         rod.solve()
-    assert "absent" in f"{caught.value} {caught.value.__cause__}"
+    assert "absent" in error_text(caught)
