@@ -10,6 +10,7 @@ import pytest
 
 from petsc_descent._cli.external import Account, Program
 from petsc_descent._cli.last_words import last_words
+from petsc_descent._cli.plots import draw_race
 from petsc_descent._cli.progress import Progress
 from petsc_descent._cli.race import Entrant, Race, fastest
 from support import command, solve_command
@@ -184,6 +185,27 @@ def test_short_runs_are_repeated_and_each_curve_ends_at_the_time_in_the_table(mo
         (history,) = entrant.account.histories
         assert history[-1][0] == pytest.approx(entrant.account.seconds, rel=1e-3)
         assert len(history) == entrant.account.iterations + 2
+
+
+def test_a_delayed_run_gets_another_chance_and_a_slow_method_few(monkeypatch):
+    times = {"best": [1] * 5, "delayed": [2.5, *[1] * 4], "slow": [2.5] * 5, "hopeless": [10] * 5}
+
+    def run(_, entrant):
+        return Account(converged=True, seconds=times[entrant.label][len(entrant.runs)])
+
+    monkeypatch.setattr(Race, "_time", run)
+    race = Race(Program([]), [], 1, Progress(), None, records_history=False, is_users_program=True)
+    race.run(entrants := [Entrant(label, []) for label in times])
+    assert [len(entrant.runs) for entrant in entrants] == [5, 5, 2, 1]
+    assert fastest(entrants) == entrants[:2]
+
+
+@pytest.mark.parametrize(("solves", "axis"), [(2, "residual norm"), (50, "solves finished")])
+def test_the_picture_counts_solves_that_are_too_many_to_tell_apart(solves, axis, tmp_path):
+    pytest.importorskip("matplotlib")
+    histories = [[(start, 1.0), (start + 1, 1e-8)] for start in range(solves)]
+    draw_race(path := tmp_path / "race.svg", {"GARM": histories})
+    assert axis in path.read_text()
 
 
 def test_a_program_without_a_solver_is_bad_input():
