@@ -17,6 +17,7 @@ from .programs import GARM, command_of, geometric_mean
 
 _NEWTON = "-snes_type newtonls"
 _TURNS = 3
+_FINALISTS = 3
 _HEADER = ["program", "Newton, s", "default", "tuned", "memory", "iterations", "Jacobians"]
 
 
@@ -44,32 +45,36 @@ def _seconds(runs: list[Account]) -> float:
     return min((run.seconds for run in sound), default=math.inf)
 
 
-def _best_tuning(command: list[str], tunings: list[str], default: Account, limit: float) -> str:
-    times = {"default": default.seconds}
-    for name in tunings:
-        run = _run(command, f"{_NEWTON} {NEWTON_TUNINGS[name]} -snes_max_it 200", limit)
-        times[name] = _seconds([run])
-    return min(times, key=times.get)
+def _options(tuning: str) -> str:
+    return f"{_NEWTON} {NEWTON_TUNINGS[tuning]} -snes_max_it 200"
+
+
+def _finalists(command: list[str], limit: float) -> dict[str, list[Account]]:
+    """Several go on, since one run of each is too noisy to name the best."""
+    heats = {name: [_run(command, _options(name), limit)] for name in NEWTON_TUNINGS}
+    ranking = sorted(heats, key=lambda name: _seconds(heats[name]))
+    return {name: heats[name] for name in ranking[:_FINALISTS] if _seconds(heats[name]) < math.inf}
 
 
 def _row(name: str, program: programs.Program, ratios: list[Ratios], is_long: bool) -> list[object]:
     command, kind = command_of(program), "ts" if program.source.startswith("ts") else "snes"
     start = time.monotonic()
     newton, theirs = _with_answer(command, _NEWTON, kind)
-    limit = 1.1 * (time.monotonic() - start)
+    limit = 2 * (time.monotonic() - start)  # wide, or noise would cut off a tuning that wins
     garm, ours = _with_answer(command, GARM, kind)
-    best = _best_tuning(command, [] if is_long else list(NEWTON_TUNINGS), newton, limit)
+    finalists = {} if is_long else _finalists(command, limit)
     runs = {_NEWTON: [newton], GARM: [garm]}
-    tuned = _NEWTON if best == "default" else f"{_NEWTON} {NEWTON_TUNINGS[best]} -snes_max_it 200"
-    runs.setdefault(tuned, [])
+    runs |= {_options(tuning): record for tuning, record in finalists.items()}
     # They take turns, so that a busy moment hits them alike, and the fastest of each is kept.
-    for turn in range(1, 1 + _TURNS * (not is_long)):
+    for _ in range(0 if is_long else _TURNS - 1):
         for options, record in runs.items():
-            record += [_run(command, options) for _ in range(turn - len(record))]
+            record.append(_run(command, options))
     default, seconds = _seconds(runs[_NEWTON]), _seconds(runs[GARM])
+    times = {"default": default} | {tuning: _seconds(finalists[tuning]) for tuning in finalists}
+    best = min(times, key=times.get)
     found = Ratios(
         seconds / default,
-        seconds / min(_seconds(runs[tuned]), default),
+        seconds / times[best],
         garm.largest_process_bytes / newton.largest_process_bytes,
         np.linalg.norm(ours - theirs) / np.linalg.norm(theirs),
         program.is_sequence,
