@@ -16,6 +16,9 @@ from .common import table, verdict
 from .programs import GARM, command_of, geometric_mean
 
 _NEWTON = "-snes_type newtonls"
+_OPTIONS = {"default": _NEWTON, "GARM": GARM} | {
+    name: f"{_NEWTON} {tuning} -snes_max_it 200" for name, tuning in NEWTON_TUNINGS.items()
+}
 _TURNS = 3
 _FINALISTS = 3
 _HEADER = ["program", "Newton, s", "default", "tuned", "memory", "iterations", "Jacobians"]
@@ -45,13 +48,9 @@ def _seconds(runs: list[Account]) -> float:
     return min((run.seconds for run in sound), default=math.inf)
 
 
-def _options(tuning: str) -> str:
-    return f"{_NEWTON} {NEWTON_TUNINGS[tuning]} -snes_max_it 200"
-
-
 def _finalists(command: list[str], limit: float) -> dict[str, list[Account]]:
     """Several go on, since one run of each is too noisy to name the best."""
-    heats = {name: [_run(command, _options(name), limit)] for name in NEWTON_TUNINGS}
+    heats = {name: [_run(command, _OPTIONS[name], limit)] for name in NEWTON_TUNINGS}
     ranking = sorted(heats, key=lambda name: _seconds(heats[name]))
     return {name: heats[name] for name in ranking[:_FINALISTS] if _seconds(heats[name]) < math.inf}
 
@@ -63,14 +62,13 @@ def _row(name: str, program: programs.Program, ratios: list[Ratios], is_long: bo
     limit = 2 * (time.monotonic() - start)  # wide, or noise would cut off a tuning that wins
     garm, ours = _with_answer(command, GARM, kind)
     finalists = {} if is_long else _finalists(command, limit)
-    runs = {_NEWTON: [newton], GARM: [garm]}
-    runs |= {_options(tuning): record for tuning, record in finalists.items()}
+    runs = {"default": [newton], "GARM": [garm]} | finalists
     # They take turns, so that a busy moment hits them alike, and the fastest of each is kept.
     for _ in range(0 if is_long else _TURNS - 1):
-        for options, record in runs.items():
-            record.append(_run(command, options))
-    default, seconds = _seconds(runs[_NEWTON]), _seconds(runs[GARM])
-    times = {"default": default} | {tuning: _seconds(finalists[tuning]) for tuning in finalists}
+        for solver, record in runs.items():
+            record.append(_run(command, _OPTIONS[solver]))
+    times = {solver: _seconds(record) for solver, record in runs.items()}
+    default, seconds = times["default"], times.pop("GARM")
     best = min(times, key=times.get)
     found = Ratios(
         seconds / default,
