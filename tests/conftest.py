@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 
@@ -26,6 +27,15 @@ def options():
     for name in database.getAll().keys() - before.keys():
         del database[name]
     PETSc.garbage_cleanup(PETSc.COMM_WORLD)
+
+
+@pytest.fixture(autouse=True)
+def _collection_between_tests_only():
+    """Or PETSc's own solvers, our controls, could meet the crash of `_petsc/collector.py`."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(0)
+    yield
+    gc.set_threshold(*thresholds)
 
 
 @pytest.fixture

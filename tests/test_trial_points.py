@@ -89,11 +89,9 @@ def test_a_domain_error_in_the_jacobian(name):
 @pytest.fixture
 def _eager_collector():
     """It runs at every chance, and calls Python code, as any finalizer would."""
-    thresholds = gc.get_threshold()
     gc.callbacks.append(lambda *_: None)
     gc.set_threshold(1, 10, 10**9)
     yield
-    gc.set_threshold(*thresholds)
     gc.callbacks.pop()
     assert gc.isenabled()
 
@@ -196,6 +194,21 @@ def test_so_does_one_from_its_preconditioner(name, method):
     rod.snes.getKSP().getPC().setPythonContext(context)
     assert _raised(rod.solve)
     rod.snes.destroy()
+
+
+@on_one_rank
+@pytest.mark.parametrize("name", ["GARM", "ARDM", "replaced"])
+@pytest.mark.parametrize("callback", ["residual", "jacobian"])
+def test_whenever_the_garbage_collector_falls_due_on_its_way_out(name, callback):
+    def fail(*_):
+        gc.collect(0)
+        garbage[:] = [[] for _ in range(500)]
+        gc.set_threshold(gc.get_count()[0] + allocations)
+        raise Unphysical
+
+    garbage = []
+    for allocations in range(60):  # noqa: B007
+        assert _raised(type("Faulty", (Rod,), {callback: fail})(name, n=4).solve)
 
 
 @with_newton_and_replaced

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from .._methods.base import Method
-from .._petsc import PETSc, calls, witness
+from .._petsc import PETSc, calls, collector, witness
 from .driver import Driver
 from .ksp import KSPDriver
 from .snes import SNESDriver
@@ -35,21 +35,22 @@ def is_ours(solver: PETSc.KSP | PETSc.SNES) -> bool:
     return solver.handle in _attached
 
 
-def _said_aloud(call: Callable[..., None]) -> Callable[..., None]:
-    """A compiled program gets only an error code from PETSc, so the message is printed here."""
-    if sys.orig_argv:
-        return call
+def _may_raise(call: Callable[..., None]) -> Callable[..., None]:
+    """Gets an exception ready for its way out through PETSc."""
 
     @functools.wraps(call)
-    def said(self: Context, solver: PETSc.KSP | PETSc.SNES, *arguments: Any) -> None:
+    def guarded(self: Context, solver: PETSc.KSP | PETSc.SNES, *arguments: Any) -> None:
         try:
             call(self, solver, *arguments)
-        except (ValueError, ImportError) as error:
-            # Every rank, since the first to fail may end the others.
-            print(f"petsc-descent: error: {error}", file=sys.stderr, flush=True)
+        except BaseException as error:
+            # A compiled program gets only an error code from PETSc. Every rank prints the message,
+            # since the first to fail may end the others.
+            if not sys.orig_argv and isinstance(error, (ValueError, ImportError)):
+                print(f"petsc-descent: error: {error}", file=sys.stderr, flush=True)
+            collector.postpone()
             raise
 
-    return said
+    return guarded
 
 
 class Context:
@@ -73,7 +74,7 @@ class Context:
     def _driver(self, solver: PETSc.KSP | PETSc.SNES) -> Any:
         return self._drivers[solver.handle]
 
-    @_said_aloud
+    @_may_raise
     def create(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         kind = "KSP" if isinstance(solver, PETSc.KSP) else "SNES"
         _attached[solver.handle] = kind
@@ -85,11 +86,11 @@ class Context:
         if driver := self._drivers.pop(solver.handle, None):
             driver.reset()
 
-    @_said_aloud
+    @_may_raise
     def setFromOptions(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).read_options(solver)
 
-    @_said_aloud
+    @_may_raise
     def setUp(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).set_up(solver)
 
@@ -100,12 +101,12 @@ class Context:
     def view(self, solver: PETSc.KSP | PETSc.SNES, viewer: PETSc.Viewer) -> None:
         self._driver(solver).view(viewer)
 
-    @_said_aloud
+    @_may_raise
     def solve(self, solver: PETSc.KSP | PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         witness.note_method(self._method_type.__name__)
         self._driver(solver).solve(solver, b, x)
 
-    @_said_aloud
+    @_may_raise
     def solveTranspose(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         witness.note_method(self._method_type.__name__)
         self._driver(ksp).solve(ksp, b, x, transpose=True)

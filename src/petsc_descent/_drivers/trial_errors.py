@@ -23,7 +23,7 @@ class TrialErrors:
     def fails(self, action: Callable[..., Any], *arguments: Any) -> bool:
         """Run the action, and say whether it raised. PETSc may have locked its vectors."""
         if not (self.is_exploring and self._may_go_on):
-            action(*arguments)
+            call_uncollected(action, *arguments)
             return False
         if (error := self._error_of(action, arguments)) is None:
             return False

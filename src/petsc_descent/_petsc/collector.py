@@ -1,7 +1,7 @@
-"""An error handler written in Python runs while a callback's exception is pending.
+"""petsc4py's error handler, and ours, run Python code while a callback's exception is pending.
 
-From Python 3.12 on, the garbage collector may start there, and a finalizer then clears the
-exception. petsc4py 3.22 answers that with a segmentation fault.
+From Python 3.12 on, the garbage collector may start there, and it clears the exception.
+petsc4py 3.22 answers that with a segmentation fault.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any
 
 
 def call_uncollected(action: Callable[..., Any], *arguments: Any) -> None:
-    """Run an action whose exception we mean to catch, with the garbage collector paused."""
+    """Run an action that calls the program through PETSc, with the garbage collector paused."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -20,3 +20,9 @@ def call_uncollected(action: Callable[..., Any], *arguments: Any) -> None:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def postpone() -> None:
+    """Collect now, so that no collection is due while an exception leaves us through PETSc."""
+    if gc.isenabled():
+        gc.collect(0)
