@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from methods import as_options
+from solvers import as_options
 from support import gathered, laplacian, make_snes, vector
 
 

@@ -1,4 +1,4 @@
-"""Run by test_lifetime.py, in a process of its own."""
+"""Run by petsc/test_lifetime.py, in a process of its own."""
 
 import gc
 import resource
@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 import petsc_descent as pd
-from methods import new
+from solvers import new
 from support import WORLD, make_ksp, make_snes, matrix, vector
 
 SIZE = 6000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from methods import (
+from solvers import (
     NONSYMMETRIC,
     as_options,
     every_ksp,

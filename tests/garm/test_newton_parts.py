@@ -1,59 +1,23 @@
-"""Each of GARM's decisions by itself."""
+"""Each part of GARM's Newton iteration by itself."""
 
 import numpy as np
 import pytest
 
-from petsc_descent._drivers.step_norm import StepNorm
+from function import A, B, Function
 from petsc_descent._garm import probes
 from petsc_descent._garm.directions import Directions
-from petsc_descent._garm.drift import Drift
 from petsc_descent._garm.goals import Goals
 from petsc_descent._garm.guess import PastSolves
 from petsc_descent._garm.misfit import Misfits
 from petsc_descent._garm.prices import Prices, prices_of
 from petsc_descent._garm.renewal import JacobianAccount, PCAccount, pays_at_once
-from petsc_descent._garm.scale import Scale
-from petsc_descent._garm.schedule import Schedule
-from petsc_descent._garm.track import Track
-from petsc_descent._garm.window import Window
 from petsc_descent._jacobian import Operations
-from petsc_descent._methods.rounding import noise_level
-from petsc_descent._system import Point, System, Tolerances, Workspace
-from support import gathered, spd, vector
+from petsc_descent._system import Point, Tolerances
+from support import gathered, vector
 
 pytestmark = pytest.mark.mpi
-A, B = spd()
 PRICES = Prices(residual=5, jacobian=50, pc_build=100, krylov_step=5, renewal=50)
 DEFAULTS = Tolerances(rtol=1e-8, stol=1e-8, ksp_rtol=1e-5, max_it=50)
-
-
-class Function(System):
-    """Also the `Jacobian` A, with no preconditioner."""
-
-    linear = preconditioned = False
-    operations = Operations()
-
-    def __init__(self, function=lambda u: A @ u - B):
-        super().__init__(vector(0 * B), Workspace())
-        self.function = function
-
-    def at(self, u):
-        point = Point(vector(u + 0 * B), self.vector())
-        self.evaluate(point)
-        self.measure(point)
-        return point
-
-    def start(self, in_place=False):
-        return self.at(0)
-
-    def residual(self, u, out):
-        vector(self.function(gathered(u))).copy(out)
-
-    def multiply(self, v, out):
-        vector(A @ gathered(v)).copy(out)
-
-    def precondition(self, f, out, at=None):
-        f.copy(out)
 
 
 def test_a_round_gains_what_newton_would_and_no_more_than_the_ksp():
@@ -195,55 +159,3 @@ def test_a_probe_tells_an_approximate_jacobian_from_curvature(factor, expected):
     system = Function(lambda u: factor * (A @ u) + u**2 - B)
     defect = probes.defect(system, system, system.at(0), system.at(B), system.point())
     assert defect == pytest.approx(expected, abs=1e-3)
-
-
-def test_the_level_of_rounding_lies_just_above_a_roots_residual():
-    system = Function()
-    root = system.at(np.linalg.solve(A, B))
-    assert root.norm < noise_level(system, root, system.point()) < 100 * root.norm
-
-
-def test_the_step_norm_of_a_relaxation_is_never_below_the_error():
-    system = Function()
-    estimate, point = StepNorm(system, 1.0, system.point()), system.at(1)
-    for k in range(1, 3000):  # the error is a thousand times the residual
-        point.norm, step = 0.99**k, 10 * 0.99 ** (k - 1)
-        reported = estimate.of(point, step, size=1e3)
-        assert reported >= 1e3 * point.norm or reported >= 10
-    assert reported < 1e-6
-
-
-def test_scale_has_the_size_and_sign_of_the_dominant_eigenvalue():
-    system = Function(lambda u: B - A @ u)
-    scale, start = Scale(system), system.at(1)
-    scale.begin(start, start.norm, system.point(), Window(system, 3))
-    assert -20 < scale.eigenvalue < -1
-    scale.estimate(start, [])
-    assert scale.top == pytest.approx(-20, rel=0.05)
-
-
-def test_drift_is_a_change_of_the_jacobian():
-    system = Function(lambda u: u**2)
-    drift, lent = Drift(system), [system.vector() for _ in range(3)]
-    drift.watch(system.at(1), lent)
-    assert [drift.is_large(system.at(u), lent) for u in (1.1, 1.5, 0.6)] == [False, True, True]
-
-
-def test_schedule_takes_more_steps_while_slow_and_none_for_a_complex_spectrum():
-    schedule, degrees = Schedule(depth=6), []
-    for reduction in (0.01, 0.01, 0.9, 0.9, 0.01):
-        schedule.review(reduction)
-        degrees.append(schedule.degree)
-    assert degrees == [1, 1, 4, 8, 8]
-    schedule.take_note(np.array([1, 0.5 + 0.2j]))
-    assert schedule.degree == 1
-
-
-def test_track_refuses_an_overshoot_and_returns_to_the_best():
-    system = Function(lambda u: u)
-    track = Track(system, system.at(1), system.at(3))
-    assert track.is_overshoot(20 * track.size)
-    assert not track.is_overshoot(track.new.norm)
-    track.accept(track.new.norm)
-    track.return_to_best()
-    assert (gathered(track.now.u) == 1).all()

@@ -7,10 +7,10 @@ import pytest
 from petsc4py import PETSc
 
 import petsc_descent as pd
-from methods import our_ksp
 from petsc_descent import gallery
 from petsc_descent._cli.arguments import GALLERY
 from petsc_descent._solvers import SOLVERS
+from solvers import our_ksp
 from support import (
     IS_COMPLEX,
     KSPReason,

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from methods import new, our_ksp
+from solvers import new, our_ksp
 from support import launch, make_ksp, solve_ksp, spd
 
-PROGRAM = Path(__file__).with_name("lifetime_program.py")
+PROGRAM = Path(__file__).parents[1] / "lifetime_program.py"
 
 
 @our_ksp

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import tutorials
-from methods import as_options
+from solvers import as_options
 from support import command, launch
 
 CAVITY = "-da_refine 1 -lidvelocity 10 -grashof 100"

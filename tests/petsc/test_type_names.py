@@ -7,7 +7,7 @@ import pytest
 from petsc4py import PETSc
 
 import petsc_descent as pd
-from methods import our_ksp, our_snes, put
+from solvers import our_ksp, our_snes, put
 from support import (
     command,
     laplacian,

@@ -8,8 +8,8 @@ import pytest
 from petsc4py import PETSc
 
 from conduction import Rod
-from methods import OUR_SNES, as_options, new, our_ksp, put, with_newton_and_replaced
 from petsc_descent._petsc import calls
+from solvers import OUR_SNES, as_options, new, our_ksp, put, with_newton_and_replaced
 from support import (
     WORLD,
     SNESReason,

@@ -8,6 +8,7 @@ import petsc_descent as pd
 from benchmarks import residuals, sweeps, tutorials
 from benchmarks.hosted import options_set
 from benchmarks.programs import GARM
+from function import A, Function
 from petsc_descent._garm import constants
 from petsc_descent._garm.progress import Progress
 from petsc_descent._garm.schedule import Schedule
@@ -23,7 +24,6 @@ from support import (
     solve_snes,
     vector,
 )
-from test_decisions import A, Function
 
 needs_tutorials = pytest.mark.skipif(
     bool(tutorials.why_unavailable()), reason=str(tutorials.why_unavailable())

@@ -8,8 +8,8 @@ import pytest
 from petsc4py import PETSc
 
 from conduction import Rod
-from methods import OUR_SNES, as_options, every_snes, new, our_snes, put
 from petsc_descent._petsc import calls
+from solvers import OUR_SNES, as_options, every_snes, new, our_snes, put
 from support import (
     WORLD,
     SNESReason,

@@ -7,8 +7,8 @@ import pytest
 from petsc4py import PETSc
 
 from conduction import Rod
-from methods import new, our_snes, with_newton_and_replaced
 from petsc_descent._petsc import calls
+from solvers import new, our_snes, with_newton_and_replaced
 from support import WORLD, SNESReason, error_text, make_snes, record, solve_snes
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("replacing")]

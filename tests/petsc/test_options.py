@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import petsc_descent as pd
-from methods import as_options, put
+from solvers import as_options, put
 from support import command, make_ksp, make_snes, solve_ksp, solve_snes, spd, view
 
 A, B = spd()

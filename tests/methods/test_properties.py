@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from methods import new, our_ksp, our_snes
+from solvers import new, our_ksp, our_snes
 from support import make_ksp, make_snes, solve_ksp, solve_snes, spd
 
 pytestmark = pytest.mark.mpi

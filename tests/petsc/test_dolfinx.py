@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from methods import OUR_SNES
+from solvers import OUR_SNES
 from support import launch
 
 pytestmark = pytest.mark.skipif(
