@@ -19,6 +19,7 @@ SECTIONS = (
     "jacobian_free",
     "newton",
     "newton_ilu",
+    "differential",
     "linear",
     "small_systems",
     "extensions",
