@@ -5,11 +5,11 @@ import pytest
 
 from function import A, B, Function
 from petsc_descent._drivers.step_norm import StepNorm
-from petsc_descent._garm.drift import Drift
-from petsc_descent._garm.scale import Scale
-from petsc_descent._garm.schedule import Schedule
-from petsc_descent._garm.track import Track
-from petsc_descent._garm.window import Window
+from petsc_descent._garm.anderson.chebyshev import Schedule
+from petsc_descent._garm.anderson.drift import Drift
+from petsc_descent._garm.anderson.spectrum import Scale
+from petsc_descent._garm.anderson.track import Track
+from petsc_descent._garm.anderson.window import Window
 from petsc_descent._methods.rounding import noise_level
 from support import gathered
 

@@ -10,7 +10,7 @@ import petsc_descent as pd
 import transcriptions as paper
 from benchmarks import classical, small_systems
 from petsc_descent import stability
-from petsc_descent._garm import constants
+from petsc_descent._garm.anderson import chebyshev
 from support import (
     SNESReason,
     laplacian,
@@ -153,7 +153,7 @@ def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monke
         return ksp.getIterationNumber()
 
     guarded = iterations()
-    monkeypatch.setattr(constants, "MOST_LINEAR_GROWTH", np.inf)
+    monkeypatch.setattr(chebyshev, "MOST_LINEAR_GROWTH", np.inf)
     assert guarded < 0.75 * iterations()
 
 

@@ -9,10 +9,9 @@ from benchmarks import residuals, sweeps, tutorials
 from benchmarks.hosted import options_set
 from benchmarks.programs import GARM
 from function import A, Function
-from petsc_descent._garm import constants
-from petsc_descent._garm.progress import Progress
-from petsc_descent._garm.schedule import Schedule
-from petsc_descent._garm.window import Window
+from petsc_descent._garm.anderson.chebyshev import Schedule
+from petsc_descent._garm.anderson.progress import Progress
+from petsc_descent._garm.anderson.window import Window
 from support import (
     IS_COMPLEX,
     SNESReason,
@@ -185,7 +184,7 @@ def test_chebyshev_steps_give_way_to_single_ones_for_longer_and_longer():
 def test_a_long_run_waits_longer_on_a_plateau(good, patience, wait):
     progress, size = Progress(patience), 1.0
     for _ in range(good):
-        progress.note(1, size := size * constants.GOOD_GAIN, 1.0)
+        progress.note(1, size := size * 0.5, 1.0)
     while not progress.has_stalled:
         progress.note(1, size, 1.0)
     assert progress.cycles == good + wait

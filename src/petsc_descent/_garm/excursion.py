@@ -11,10 +11,9 @@ from .._jacobian import Jacobian
 from .._system import Breakdown, Point, System
 from . import constants as c
 from . import probes
-from .cycles import Cycles
+from .anderson import Cycles, Track
 from .prices import prices_of
 from .stepper import Stepper
-from .track import Track
 
 
 def is_cheaper(system: System, jacobian: Jacobian, last_misfit: float | None) -> bool:

@@ -11,9 +11,8 @@ from .._methods.base import Iterates
 from .._petsc import PETSc
 from .._system import Breakdown, Failure, Point, System
 from . import constants as c
-from .grouping import in_rounds
+from .anderson import in_rounds, steps
 from .newton import newton_step, replay
-from .steps import steps
 
 
 class Trouble(Exception):

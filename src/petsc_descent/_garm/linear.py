@@ -11,10 +11,10 @@ from .._petsc import PETSc, calls
 from .._system import Breakdown, Point, System
 from . import constants as c
 from . import probes
+from .anderson import steps
 from .directions import Directions
 from .prices import prices_of
 from .renewal import PCAccount
-from .steps import steps
 
 
 class _Model(System):

@@ -7,15 +7,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from .._linalg.cgls import least_squares_steps
 from .._methods.base import Iterates, NonlinearMethod
 from .._methods.options import COEFFICIENTS, POSITIVE, at_least, one_of, option
 from .._methods.stepsize import StepSize
 from .._system import System
-from .grouping import in_rounds
-from .ksp.least_squares import least_squares_steps
-from .ksp.plan import krylov_steps
+from .anderson import in_rounds, steps
+from .ksp.loop import krylov_steps
 from .rounds import rounds
-from .steps import steps
 
 
 @dataclass(kw_only=True)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._jacobian import Jacobian
-from .._methods.spectrum import fill_with_noise
+from .._linalg.eigenvalues import fill_with_noise
 from .._petsc import PETSc, calls
 from .._system import Point, System
 from . import constants as c

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._linalg.eigenvalues import dominant_eigenvalue
 from .._petsc import PETSc, calls
 from .._system import Breakdown, Failure, Pair, Point, System, require_finite
 from .base import Iterates, Method
 from .options import FRACTION, POSITIVE, at_least, one_of, option
-from .spectrum import dominant_eigenvalue
 
 
 def _indefinite_matrix() -> Breakdown:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from .._linalg.eigenvalues import fill_with_noise
 from .._petsc import calls
 from .._system import Point, System
-from .spectrum import fill_with_noise
 
 # In rounding units, from end to end: enough to change the last digit of most entries.
 _WIDTH = 4.0

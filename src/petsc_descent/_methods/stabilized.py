@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._linalg.eigenvalues import dominant_eigenvalue
 from .._petsc import calls
 from .._system import Point, System
 from .base import Iterates, Method
 from .gradient import Line, backtrack
 from .options import POSITIVE, one_of, option
-from .spectrum import dominant_eigenvalue
 
 
 @dataclass(kw_only=True)

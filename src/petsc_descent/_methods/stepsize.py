@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from .._linalg.eigenvalues import dominant_eigenvalue, ritz_values
 from .._petsc import calls
 from .._system import Breakdown, Failure, Point, System
-from .spectrum import dominant_eigenvalue, ritz_values
 
 _MOST_RETREATS = 40
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..._methods.spectrum import fill_with_noise
+from ..._linalg.eigenvalues import fill_with_noise
 from ..._petsc import PETSc
 from ..plots import Recovery
 from .base import Case, gathered

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import math
 
-from . import constants as c
+#: Cycles between reviews: enough to see a rate, and to repay what a review costs.
+PERIOD = 12
+#: What counts as progress at all, and as enough to try the cycles again with no rescue.
+GAIN, GOOD_GAIN = 0.99, 0.5
+#: Cycles with no progress before a rescue: about two windows' worth.
+PATIENCE = 3 * PERIOD
+#: The share of a run's cycles that a plateau may last. Waiting then adds at most that to its cost.
+LONGEST_PLATEAU = 0.5
 
 
 class Progress:
@@ -25,18 +32,18 @@ class Progress:
         self.cycles += 1
         self._idle_steps += steps
         self._log_rise += math.log(rise or 1)
-        if lowest_size < c.GAIN * self._at_last_gain:
+        if lowest_size < GAIN * self._at_last_gain:
             self._last_gain, self._at_last_gain, self._idle_steps = self.cycles, lowest_size, 0
 
     @property
     def has_stalled(self) -> bool:
         """A plateau is waited out for longer in a long run, whose window is worth more."""
-        if self.cycles - self._last_gain < c.PATIENCE:
+        if self.cycles - self._last_gain < PATIENCE:
             return False
-        return self._idle_steps >= max(self._patience, c.LONGEST_PLATEAU * self.cycles)
+        return self._idle_steps >= max(self._patience, LONGEST_PLATEAU * self.cycles)
 
     def end_period(self, estimate: float) -> tuple[float, float]:
         """The share of the residual that it has left, and its mean rise."""
-        reduction, rise = estimate / self._at_review, math.exp(self._log_rise / c.PERIOD)
+        reduction, rise = estimate / self._at_review, math.exp(self._log_rise / PERIOD)
         self._at_review, self._log_rise = estimate or math.inf, 0.0
         return reduction, rise

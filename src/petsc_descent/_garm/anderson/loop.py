@@ -12,12 +12,19 @@ from __future__ import annotations
 
 from collections.abc import Generator
 
-from .._methods.base import Iterates
-from .._system import Breakdown, Failure, Point, System
-from . import constants as c
+from ..._methods.base import Iterates
+from ..._system import Breakdown, Failure, Point, System
 from .cycles import Cycles
-from .rescue import newton_step
+from .newton_krylov import newton_step
+from .progress import GAIN, GOOD_GAIN, PATIENCE
 from .track import Track
+
+#: The wait doubles up to here. Beyond it, rounding or a local minimum is the likelier cause.
+MOST_PATIENCE = 1000
+#: Rescues with no progress before giving up: enough for six leaps.
+MOST_FRUITLESS_RESCUES, RESCUES_BETWEEN_LEAPS = 40, 6
+#: How far above the best ‖g‖ the first leap out of a local minimum may go.
+FIRST_LEAP = 1e3
 
 
 def steps(
@@ -41,7 +48,7 @@ def steps(
         if track.pc_hides_residual and system.drop_preconditioner():
             track.start_afresh()
             continue
-        has_gained, has_halved = track.size < c.GAIN * before, track.size < c.GOOD_GAIN * before
+        has_gained, has_halved = track.size < GAIN * before, track.size < GOOD_GAIN * before
         if not (has_gained and rescues.rebuild_pc()) and not has_halved:
             yield from rescues.run()
 
@@ -64,8 +71,8 @@ class _Rescues:
         while not is_tame:
             lowest = track.lowest_norm
             is_tame = yield from self._step()
-            self._fruitless = 0 if track.lowest_norm < c.GAIN * lowest else self._fruitless + 1
-            if self._fruitless > c.MOST_FRUITLESS_RESCUES:
+            self._fruitless = 0 if track.lowest_norm < GAIN * lowest else self._fruitless + 1
+            if self._fruitless > MOST_FRUITLESS_RESCUES:
                 track.return_to_best()
                 yield track.now
                 raise Breakdown(
@@ -76,8 +83,8 @@ class _Rescues:
 
     def _leap(self) -> float:
         """How high ‖g‖ may rise: now and then far, and less each time so that none repeats."""
-        leaps, turn = divmod(self._fruitless + 1, c.RESCUES_BETWEEN_LEAPS)
-        return 0 if turn else c.FIRST_LEAP * self._track.best_size / 2 ** (leaps - 1)
+        leaps, turn = divmod(self._fruitless + 1, RESCUES_BETWEEN_LEAPS)
+        return 0 if turn else FIRST_LEAP * self._track.best_size / 2 ** (leaps - 1)
 
     def _step(self) -> Generator[Point, bool | None, bool]:
         """True where the problem now looks tame enough to accelerate again, or too stiff not to."""
@@ -91,10 +98,10 @@ class _Rescues:
         if length:
             track.accept(size)
         yield track.now
-        if 0 < length < 1 or size < c.GOOD_GAIN * before:
+        if 0 < length < 1 or size < GOOD_GAIN * before:
             self.rebuild_pc()
-        if crawls and self.patience < c.MOST_PATIENCE:
+        if crawls and self.patience < MOST_PATIENCE:
             system.counts["plateaus"] += 1
-            self.patience = 2 * (self.patience or c.PATIENCE)
+            self.patience = 2 * (self.patience or PATIENCE)
             return True
-        return length == 1 and size < c.GAIN * before
+        return length == 1 and size < GAIN * before

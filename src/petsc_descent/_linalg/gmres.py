@@ -6,10 +6,25 @@ import math
 
 import numpy as np
 
-from ..._petsc import PETSc, calls
-from ..._system import Pair, Point, System, require_finite
-from .. import constants as c
+from .._petsc import PETSc, calls
+from .._system import Pair, Point, System, require_finite
 from .space import Phase, Space
+
+#: aᴴTb and (Ta)ᴴb may differ by this share of their bound, by rounding in a symmetric T.
+ASYMMETRY = 1e-8
+#: Two steps show symmetry. The third shows outliers, even if the residual had little of them.
+OPENING_STEPS = 3
+#: A spectrum with no gap at its top shrinks the products by less than this in a step.
+SHRINKING = 0.8
+#: Outliers whose sizes over the rest multiply to the inverse of this make CG take half as many
+#: steps again. A gap of 1.5 between neighbours shows that within this many steps.
+OUTLIERS, LONGEST_OPENING = 1e-6, 10
+#: A step on a pivot this far below the operator's norm would cost the residual half its digits.
+VANISHING_PIVOT = 1e-8
+#: A new vector that leaves less than this outside the basis is orthogonalised again.
+CANCELLATION = 0.1
+#: Ritz values whose imaginary parts reach this share of the real ones.
+TALL = 0.5
 
 
 def _is_hermitian(system: System, first: Pair, second: Pair) -> bool:
@@ -18,7 +33,7 @@ def _is_hermitian(system: System, first: Pair, second: Pair) -> bool:
     one, other, *squares = system.dots((a, tb), (ta, b), (a, a), (tb, tb), (ta, ta), (b, b))
     sizes = np.sqrt(np.abs(squares))
     scale = sizes[0] * sizes[1] + sizes[2] * sizes[3]
-    return bool(abs(one - other) <= calls.scaled(c.ASYMMETRY) * scale)
+    return bool(abs(one - other) <= calls.scaled(ASYMMETRY) * scale)
 
 
 class LongRecurrence:
@@ -47,12 +62,12 @@ class LongRecurrence:
     def open(self) -> Phase:
         """The first steps, which also show whether A and M are symmetric, at no further product."""
         self.opening = []
-        yield from self.run(c.OPENING_STEPS)
-        longest = min(c.LONGEST_OPENING, self._room // 3)
+        yield from self.run(OPENING_STEPS)
+        longest = min(LONGEST_OPENING, self._room // 3)
         while self._can_grow and self.count < longest and self._shrinks and not self.has_outliers:
             yield from self.run(self.count + 1)
         # Where GMRES stands still, CG has no iterate to go on from.
-        if self._norms[-1] > (1 - calls.scaled(c.VANISHING_PIVOT)) * self._norms[-2:][0]:
+        if self._norms[-1] > (1 - calls.scaled(VANISHING_PIVOT)) * self._norms[-2:][0]:
             yield from self.run(self.count + 1)
         if not self._can_grow:
             self.opening = None
@@ -87,17 +102,17 @@ class LongRecurrence:
 
     @property
     def _shrinks(self) -> bool:
-        return bool(self._sizes[-1] < c.SHRINKING ** (self.count - 1) * self._sizes.max())
+        return bool(self._sizes[-1] < SHRINKING ** (self.count - 1) * self._sizes.max())
 
     @property
     def has_outliers(self) -> bool:
         sizes = self._sizes
-        return bool(np.maximum(sizes / sizes[-1], 1).prod() > 1 / calls.scaled(c.OUTLIERS))
+        return bool(np.maximum(sizes / sizes[-1], 1).prod() > 1 / calls.scaled(OUTLIERS))
 
     @property
     def has_tall_spectrum(self) -> bool:
         values = np.linalg.eigvals(self._hessenberg[: self.count, : self.count])
-        return bool(abs(values.imag).max() > c.TALL * abs(values.real).max())
+        return bool(abs(values.imag).max() > TALL * abs(values.real).max())
 
     @property
     def late_rate(self) -> float:
@@ -156,7 +171,7 @@ class LongRecurrence:
         column = system.multi_dot(new, basis)
         require_finite(size := float(abs(column).max()))
         new.maxpy(-column, basis)
-        if (length := system.norm(new)) < c.CANCELLATION * size:
+        if (length := system.norm(new)) < CANCELLATION * size:
             new.maxpy(-(rest := system.multi_dot(new, basis)), basis)
             column, length = column + rest, system.norm(new)
         require_finite(length)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._petsc import PETSc, calls
-from .._system import System
-from .fit import Fit
-from .opening import Opening, recombine
+from ..._petsc import PETSc, calls
+from ..._system import System
+from .gram import Fit
+from .untruncated import Opening, recombine
 
 
 class Window:

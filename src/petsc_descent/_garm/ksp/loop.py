@@ -9,26 +9,35 @@ for ever:
 
 from __future__ import annotations
 
+from ..._linalg.cg import ShortRecurrence
+from ..._linalg.gmres import OPENING_STEPS, LongRecurrence
+from ..._linalg.idr import InducedReduction
+from ..._linalg.space import Phase, Space
 from ..._methods.base import Iterates
 from ..._petsc import calls
 from ..._system import Breakdown, Failure, Point, System
-from .. import constants as c
-from ..steps import steps
-from .choice import Choice
-from .induced import InducedReduction
-from .long import LongRecurrence
-from .short import ShortRecurrence
-from .space import Phase, Space
+from ..anderson import steps
+from .choice import GAIN, Choice
+
+#: IDR(s) takes about 1 + 1/s times the products of full GMRES, and 3s vectors.
+MOST_SHADOWS = 8
+#: A true residual this far above the recurrence's, and above this share of the cycle's first, is
+#: not rounding.
+CREDIBLE_GAP, INEXACT = 4.0, 1e-6
+#: After a false alarm the recurrence must pass the test by up to this factor.
+WIDEST_MARGIN = 8.0
+#: Phases with no gain before giving up: enough for several trials of each method.
+MOST_FRUITLESS_PHASES = 12
 
 
 def krylov_steps(system: System, depth: int) -> Iterates:
     point = system.start(in_place=True)
     system.measure(point)
     yield point
-    plan, mark = _Plan(system, point, max(2 * depth, 2 * c.OPENING_STEPS)), system.mark()
+    plan, mark = _Plan(system, point, max(2 * depth, 2 * OPENING_STEPS)), system.mark()
     lowest, fruitless, margin = point.norm, 0, 1.0
     while not plan.needs_true_residuals:
-        if fruitless > c.MOST_FRUITLESS_PHASES or not point.norm:
+        if fruitless > MOST_FRUITLESS_PHASES or not point.norm:
             raise Breakdown(
                 Failure.STALLED,
                 "the residual has stopped falling: this is the level of rounding, or the system "
@@ -50,9 +59,9 @@ def krylov_steps(system: System, depth: int) -> Iterates:
         if is_asked:
             yield point
             # The test has failed on the true residual, so the next phase leaves room for rounding.
-            margin = min(2 * margin, c.WIDEST_MARGIN)
+            margin = min(2 * margin, WIDEST_MARGIN)
         plan.review(start, promised)
-        fruitless = 0 if point.norm < c.GAIN * lowest else fruitless + 1
+        fruitless = 0 if point.norm < GAIN * lowest else fruitless + 1
         lowest = min(lowest, point.norm)
     system.counts["changes to steps on the true residual"] += 1
     iterates = steps(system, depth, points=(system.point().assign(point), system.point()))
@@ -104,7 +113,7 @@ class _Plan:
 
     def _induced(self) -> Phase:
         point, counts = self._point, self._system.counts
-        shadows = max(1, min(c.MOST_SHADOWS, self._vectors // 3))
+        shadows = max(1, min(MOST_SHADOWS, self._vectors // 3))
         trial = self._choice.trial(point.norm, counts["matrix products"])
         for _ in self._counted("IDR steps", InducedReduction(self._space, point, shadows).run()):
             yield
@@ -114,7 +123,7 @@ class _Plan:
 
     def review(self, start: float, promised: float) -> None:
         """A recurrence far below the true residual shows an operator that is not quite linear."""
-        credible = max(c.CREDIBLE_GAP * promised, calls.scaled(c.INEXACT) * start)
+        credible = max(CREDIBLE_GAP * promised, calls.scaled(INEXACT) * start)
         if self._was_long and self._point.norm > credible:
             self.needs_true_residuals = self._is_flexible or not self._space.is_right
             self._is_flexible, self._choice.induces = True, False

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..._petsc import PETSc
-from ..._system import Point, System
+from .._petsc import PETSc
+from .._system import Point, System
 
 #: Yields after each product, with the point and its norm updated. Ends where it is stuck.
 Phase = Iterator[None]

@@ -6,17 +6,21 @@ Its iterates are LSQR's. They are not smoothed, since a small Aᴴr says little 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Generator
 
 import numpy as np
 
-from ..._methods.base import Iterates
-from ..._methods.spectrum import fill_with_noise
-from ..._petsc import PETSc
-from ..._system import Breakdown, Failure, System, require_finite
-from .. import constants as c
+from .._petsc import PETSc
+from .._system import Breakdown, Failure, Point, System, require_finite
+from .eigenvalues import fill_with_noise
+
+#: Columns further apart than this in size cost least squares four digits, and are worth scaling.
+UNEVEN_COLUMNS = 100.0
+#: Products that measure each column to within a factor of two or so.
+COLUMN_PROBES = 8
 
 
-def least_squares_steps(system: System, regularises: bool) -> Iterates:
+def least_squares_steps(system: System, regularises: bool) -> Generator[Point, bool | None, None]:
     point = system.start(in_place=True)
     direction, (image, misfit) = system.vector(), system.range_vectors()
     weight, is_fresh = 0.0, True
@@ -55,10 +59,10 @@ def _column_scaling(system: System) -> PETSc.Vec | None:
     """The inverse squares of the columns' sizes, from products alone. None if they are even."""
     squares, product, noise = system.vector(), system.vector(), system.range_vectors()[0]
     squares.set(0)
-    for seed in range(c.COLUMN_PROBES):
+    for seed in range(COLUMN_PROBES):
         fill_with_noise(noise, seed)
         system.backward(noise, product)
         squares.array[:] += abs(product.array_r) ** 2
     largest = squares.max()[1]
     squares.array[:] = largest / np.where(squares.array_r == 0, largest, squares.array_r)
-    return squares if c.UNEVEN_COLUMNS**2 < squares.max()[1] < np.inf else None
+    return squares if UNEVEN_COLUMNS**2 < squares.max()[1] < np.inf else None

@@ -14,17 +14,39 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._methods.base import Iterates
-from .._petsc import PETSc
-from .._system import Pair, Point, System
-from . import constants as c
+from ..._methods.base import Iterates
+from ..._petsc import PETSc
+from ..._system import Pair, Point, System
+from .chebyshev import (
+    PERIODS_AFTER_OVERSHOOT,
+    SLOW_PERIOD,
+    Schedule,
+    chebyshev_steps,
+)
 from .drift import Drift
 from .fixed_values import meet_fixed_values
-from .progress import Progress
-from .scale import Probe, Scale
-from .schedule import Schedule, chebyshev_steps
+from .progress import GAIN, PERIOD, Progress
+from .spectrum import Probe, Scale
 from .track import Track
 from .window import Window
+
+#: Steps that suit the Jacobian end below what the fit promised. This much above, in the mean of
+#: a period, is beyond the scatter of those that do.
+MOST_MEAN_RISE = 1.1
+#: The first cycles, whose steps are read for a larger L than the first product showed.
+CALIBRATING_CYCLES = 3
+#: A fit that leaves less than this has moved further than the step, and spoils that reading.
+GOOD_FIT = 0.5
+#: An overshoot is L's fault if Arnoldi's process then finds it this much larger.
+LARGER_EIGENVALUE = 1.05
+#: Pairs that the window gives up to hold Arnoldi's basis.
+SLOTS_FOR_ARNOLDI = 4
+#: Two fits in a row that agree this closely have found the same point.
+UNMOVED = 0.999
+#: A relaxation at most doubles g, so a residual this far above the fit's shows wrong pairs.
+BROKEN_PROMISE = 4
+#: After a period that leaves less than this, the solve ends before a rebuild could pay.
+FAST_PERIOD = 1e-2
 
 #: Its result is False where the new point had to be refused.
 Cycle = Generator[Point, bool | None, bool]
@@ -53,7 +75,7 @@ class Cycles:
             weights, fall = window.fit()
             last, estimate = estimate, math.sqrt(max(track.size * track.size - fall, 0))
             expected = estimate
-            is_unmoved = c.UNMOVED * last < estimate < last / c.UNMOVED
+            is_unmoved = UNMOVED * last < estimate < last / UNMOVED
             if degree == 1 and is_unmoved and not window.is_in_opening:
                 # A step from the same best point would repeat the last one. While no pair is
                 # forgotten, the least move gives a new direction, as in GMRES on a plateau.
@@ -67,7 +89,7 @@ class Cycles:
             track.require_usable(track.now, track.size)
             rise = track.size / expected if taken and expected else 1.0
             progress.note(degree, min(track.best_size, estimate or math.inf), rise)
-            if progress.cycles % c.PERIOD == 1:
+            if progress.cycles % PERIOD == 1:
                 self._review(*progress.end_period(estimate), is_first=progress.cycles == 1)
             if track.pc_has_changed:  # by the review, or by the lag options
                 track.start_afresh()
@@ -99,7 +121,7 @@ class Cycles:
         window.relax(weights, alpha, now.u, g, new.u)
         estimate = None
         # After a good fit, the next residual shows the nonlinearity and not the step.
-        if cycle < c.CALIBRATING_CYCLES and expected > c.GOOD_FIT * track.size:
+        if cycle < CALIBRATING_CYCLES and expected > GOOD_FIT * track.size:
             estimate = self._lend_estimate(weights)
         if (sizes := self._measure(window.next_change())) is None:
             yield now
@@ -159,7 +181,7 @@ class Cycles:
 
     def _take(self, size: float, change_square: float, expected: float) -> None:
         system, track, window = self._system, self._track, self.window
-        if size > c.BROKEN_PROMISE * expected and not system.linear:
+        if size > BROKEN_PROMISE * expected and not system.linear:
             # The old pairs were wrong. With all of them kept, the fit could explain this error
             # by a step of zero, and stall.
             window.drop_oldest()
@@ -172,9 +194,9 @@ class Cycles:
         known = scale.top if degree > 1 else scale.eigenvalue
         self._estimate_spectrum()
         scale.eigenvalue = scale.top
-        if abs(scale.top) >= c.LARGER_EIGENVALUE * abs(known):
+        if abs(scale.top) >= LARGER_EIGENVALUE * abs(known):
             return True
-        self._schedule.hold_at_one(c.PERIODS_AFTER_OVERSHOOT)
+        self._schedule.hold_at_one(PERIODS_AFTER_OVERSHOOT)
         return degree > 1
 
     def _review(self, reduction: float, rise: float, is_first: bool) -> None:
@@ -185,8 +207,8 @@ class Cycles:
         elif is_first:
             return
         else:
-            is_rough = reduction > c.SLOW_PERIOD and rise > c.MOST_MEAN_RISE
-            if (is_rough or reduction > c.GAIN) and schedule.degree == 1 and not self._given_alpha:
+            is_rough = reduction > SLOW_PERIOD and rise > MOST_MEAN_RISE
+            if (is_rough or reduction > GAIN) and schedule.degree == 1 and not self._given_alpha:
                 system.counts["new step lengths"] += 1
                 self._scale.sample(now, self._spare(1))
             if schedule.review(reduction):
@@ -198,12 +220,12 @@ class Cycles:
         if not self.drift.is_watching:
             self.drift.watch(self._track.now, self._spare(1))
             return False
-        return reduction > c.FAST_PERIOD and self.drift.is_large(self._track.now, self._spare(1))
+        return reduction > FAST_PERIOD and self.drift.is_large(self._track.now, self._spare(1))
 
     def _spare(self, slots: int) -> list[PETSc.Vec]:
         new = self._track.new
         return [new.u, new.f, *self.window.lend(slots), *([new.z] if new.z else [])]
 
     def _estimate_spectrum(self) -> None:
-        lent = self._spare(c.SLOTS_FOR_ARNOLDI)
+        lent = self._spare(SLOTS_FOR_ARNOLDI)
         self._schedule.take_note(self._scale.estimate(self._track.now, lent))

@@ -9,12 +9,17 @@ import math
 
 import numpy as np
 
-from ..._methods.spectrum import fill_with_noise
-from ..._petsc import PETSc, calls
-from ..._system import Breakdown, Failure, Point, require_finite
-from .. import constants as c
+from .._petsc import PETSc, calls
+from .._system import Breakdown, Failure, Point, require_finite
+from .eigenvalues import fill_with_noise
 from .smoothing import Smoothing
 from .space import Phase, Space
+
+#: Its relaxation is as long as if the residual and its image had this cosine (Sleijpen and van
+#: der Vorst), since a shorter one leaves the next steps to rounding.
+LEAST_COSINE = 0.7
+#: Its residual may rise by the inverse of this, and still leave some digits to gain.
+DIGITS_LEFT_BY_A_SPIKE = 1e-12
 
 
 class InducedReduction:
@@ -36,7 +41,7 @@ class InducedReduction:
         self._first_size = 0.0
 
     def run(self) -> Phase:
-        highest = self._point.norm / calls.scaled(c.DIGITS_LEFT_BY_A_SPIKE)
+        highest = self._point.norm / calls.scaled(DIGITS_LEFT_BY_A_SPIKE)
         while self._relaxation and self._smoothing.rough_norm < highest:
             overlaps = self._system.multi_dot(self._residual, self._shadows)
             for k in range(len(overlaps)):
@@ -86,7 +91,7 @@ class InducedReduction:
         if not (length := math.sqrt(square.real)):
             self._relaxation = 0
             return
-        shortest = c.LEAST_COSINE * self._smoothing.rough_norm / length
+        shortest = LEAST_COSINE * self._smoothing.rough_norm / length
         sign = overlap / abs(overlap) if overlap else 1
         self._relaxation = sign * max(abs(overlap) / square.real, shortest)
         self._move(self._relaxation, step, image)

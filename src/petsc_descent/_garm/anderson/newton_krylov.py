@@ -8,10 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._methods.krylov import Derivative, arnoldi
-from .._petsc import PETSc
-from .._system import Point, System
-from . import constants as c
+from ..._linalg.arnoldi import Derivative, arnoldi
+from ..._petsc import PETSc
+from ..._system import Point, System
+from .track import MOST_RISE_IN_A_STEP
+
+#: A rescue's linear solve and line search are PETSc's defaults: tolerance, and Armijo's constant.
+RESCUE_TOLERANCE, SUFFICIENT_DECREASE = 1e-5, 1e-4
+#: Enough to shorten its step a millionfold.
+MOST_HALVINGS = 20
+#: A cycle of GMRES that leaves more than this crawls.
+CRAWL = 0.6
 
 
 class Rescue(NamedTuple):
@@ -39,19 +46,19 @@ def newton_step(
         target = np.eye(len(hessenberg))[0]
         weights = np.linalg.lstsq(hessenberg, target, rcond=None)[0]
         yield now
-        if (left := float(np.linalg.norm(hessenberg @ weights - target))) < c.RESCUE_TOLERANCE:
+        if (left := float(np.linalg.norm(hessenberg @ weights - target))) < RESCUE_TOLERANCE:
             break
-    crawls = len(basis) == len(work) and left > c.CRAWL
+    crawls = len(basis) == len(work) and left > CRAWL
 
     length = 1.0
-    for _ in range(c.MOST_HALVINGS if weights.any() else 0):
+    for _ in range(MOST_HALVINGS if weights.any() else 0):
         now.u.copy(new.u)
         new.u.maxpy(-length * size * weights, basis[: len(weights)])
         system.evaluate(new)
         system.measure(new)
         new_size = system.norm(system.direction(new)) if new.norm < math.inf else math.inf
-        highest = max(leap, (1 - c.SUFFICIENT_DECREASE * length) * size)
+        highest = max(leap, (1 - SUFFICIENT_DECREASE * length) * size)
         if new_size < highest and new.norm <= system.highest_norm:
             return Rescue(length, new_size, crawls)
-        length /= 2 if new_size < c.MOST_RISE_IN_A_STEP * size else 4
+        length /= 2 if new_size < MOST_RISE_IN_A_STEP * size else 4
     return Rescue(0.0, size, crawls)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from contextlib import closing
 
-from .._methods.base import Iterates
-from .._methods.rounding import noise_level
-from .._system import Point, System
-from . import constants as c
+from ..._methods.base import Iterates
+from ..._methods.rounding import noise_level
+from ..._system import Point, System
+from .progress import GOOD_GAIN, PERIOD
+
+#: A round gains at least this, however loose -ksp_rtol is.
+FAR = 0.5
 
 
 def in_rounds(system: System, steps: Iterates) -> Iterates:
@@ -17,7 +20,7 @@ def in_rounds(system: System, steps: Iterates) -> Iterates:
         target, watch = system.tolerances.target(point.norm), _RoundingWatch(system, point.norm)
         while True:
             yield point
-            goal = point.norm * min(system.tolerances.ksp_rtol, c.FAR)
+            goal = point.norm * min(system.tolerances.ksp_rtol, FAR)
             goal = max(goal, target) if point.norm > target else goal
             for point in steps:
                 system.counts["steps"] += 1
@@ -33,12 +36,12 @@ class _RoundingWatch:
 
     def __init__(self, system: System, norm: float) -> None:
         self._system, self._last_gain = system, norm
-        self._level, self._idle_steps, self._patience = 0.0, 0, c.PERIOD
+        self._level, self._idle_steps, self._patience = 0.0, 0, PERIOD
 
     def is_at_rounding(self, point: Point) -> bool:
         system = self._system
         self._idle_steps += 1
-        if point.norm < c.GOOD_GAIN * self._last_gain:
+        if point.norm < GOOD_GAIN * self._last_gain:
             self._last_gain, self._idle_steps = point.norm, 0
         elif self._idle_steps >= self._patience and point.norm > self._level:
             self._patience *= 2

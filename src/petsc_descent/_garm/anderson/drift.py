@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .._methods.krylov import Derivative
-from .._methods.spectrum import fill_with_noise
-from .._petsc import PETSc
-from .._system import Point, System
-from . import constants as c
+from ..._linalg.arnoldi import Derivative
+from ..._linalg.eigenvalues import fill_with_noise
+from ..._petsc import PETSc
+from ..._system import Point, System
+
+#: The factor by which M⁻¹J may change before M is rebuilt.
+MOST_DRIFT = 1.25
 
 
 class Drift:
@@ -29,7 +31,7 @@ class Drift:
         self._gain = self._measure(now, lent)
 
     def is_large(self, now: Point, lent: Iterable[PETSc.Vec]) -> bool:
-        return not 1 / c.MOST_DRIFT < self._measure(now, lent) / self._gain < c.MOST_DRIFT
+        return not 1 / MOST_DRIFT < self._measure(now, lent) / self._gain < MOST_DRIFT
 
     def _measure(self, now: Point, lent: Iterable[PETSc.Vec]) -> float:
         system, spare = self._system, iter(lent)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._petsc import PETSc
+from ..._petsc import PETSc
 
 # Entries recombined at a time, so that those of all the vectors stay in the cache.
 _BLOCK = 2048

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._petsc import PETSc
 from .._system import Breakdown, Failure, Point, System
-from .krylov import Derivative, arnoldi
+from .arnoldi import Derivative, arnoldi
 
 _ARNOLDI_STEPS = 6
 

@@ -11,12 +11,18 @@ import math
 
 import numpy as np
 
-from ..._petsc import PETSc, calls
-from ..._system import Pair, Point, require_finite
-from .. import constants as c
-from .long import LongRecurrence
+from .._petsc import PETSc, calls
+from .._system import Pair, Point, require_finite
+from .gmres import ASYMMETRY, VANISHING_PIVOT, LongRecurrence
 from .smoothing import Smoothing
 from .space import Phase, Space
+
+#: The short recurrence is watched this often, which adds under a dot product to a step.
+STEPS_BETWEEN_SYMMETRY_TESTS = 8
+#: It needs each direction conjugate to the last. Rounding leaves far less than this of the pivot.
+LOST_CONJUGACY = 1e-2
+#: After one has vanished, more will, and rounding lifts them a little each time.
+SMALL_PIVOT = 1e-3
 
 
 class ShortRecurrence:
@@ -40,18 +46,18 @@ class ShortRecurrence:
             self._step_in_block(self._opening)
         else:
             self._measure().copy(p)
-        least_pivot = calls.scaled(c.VANISHING_PIVOT) * self._scale
+        least_pivot = calls.scaled(VANISHING_PIVOT) * self._scale
         for count in itertools.count():
             if not (weight := self._weight):
                 return
             system.multiply(p, q)
             pivot = q.dot(p).real
             require_finite(pivot)
-            if count % c.STEPS_BETWEEN_SYMMETRY_TESTS == 1 and not self._is_conjugate(pivot):
+            if count % STEPS_BETWEEN_SYMMETRY_TESTS == 1 and not self._is_conjugate(pivot):
                 self.is_symmetric = False
                 return
             if abs(pivot) <= least_pivot * abs(weight):
-                least_pivot = c.SMALL_PIVOT * self._scale
+                least_pivot = SMALL_PIVOT * self._scale
                 yield
                 self._step_in_block(self._plane(pivot))
             else:
@@ -80,8 +86,8 @@ class ShortRecurrence:
         z = self._system.direction(self._rough)
         p, q = self._direction, self._product
         other, p_square, q_square = self._system.dots((z, q), (p, p), (q, q))
-        rounding = calls.scaled(c.ASYMMETRY) * abs(p_square) ** 0.5 * abs(q_square) ** 0.5
-        return bool(abs(other - pivot) <= max(c.LOST_CONJUGACY * abs(pivot), rounding))
+        rounding = calls.scaled(ASYMMETRY) * abs(p_square) ** 0.5 * abs(q_square) ** 0.5
+        return bool(abs(other - pivot) <= max(LOST_CONJUGACY * abs(pivot), rounding))
 
     def _plane(self, pivot: float) -> list[Pair]:
         """The second direction is the next preconditioned residual, times the pivot."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..._petsc import PETSc
-from ..._system import Pair, Point, require_finite
+from .._petsc import PETSc
+from .._system import Pair, Point, require_finite
 from .space import Space
 
 

@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from .._petsc import PETSc, calls
-from . import constants as c
+from ..._petsc import PETSc, calls
+
+#: The newest pairs are never merged: they carry the short recurrence of a symmetric problem.
+RECENT_PAIRS = 2
+#: The fit's damping of a pair: above the error of a dot product when it is
+#: new, and growing with each cycle, so that newer pairs are preferred where they are dependent.
+NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 1e-13, 1.67, 1e-9
 
 
 class Fit:
     """Pairs (Δu, Δg) are known here by their slots, and by the dot products of their Δg."""
 
     def __init__(self, depth: int) -> None:
-        self._depth, self._recent = depth, min(c.RECENT_PAIRS, depth // 2)
-        self._least_penalty = calls.scaled(c.NEWEST_PENALTY)
-        self._most_penalty = calls.scaled(c.OLDEST_PENALTY)
+        self._depth, self._recent = depth, min(RECENT_PAIRS, depth // 2)
+        self._least_penalty = calls.scaled(NEWEST_PENALTY)
+        self._most_penalty = calls.scaled(OLDEST_PENALTY)
         self._tiny = float(np.finfo(PETSc.RealType).tiny)
         self._gram = np.zeros((2 * depth, 2 * depth), PETSc.ScalarType)
         self._overlaps = np.zeros(2 * depth, PETSc.ScalarType)  # Δgᴴg for the newest g
@@ -54,7 +59,7 @@ class Fit:
         gram[slot, slot] = max(square, self._tiny)
         self._overlaps[used] = overlaps
         # Where the pairs are dependent, the newer ones are preferred.
-        np.minimum(c.PENALTY_GROWTH * penalties, self._most_penalty, out=penalties)
+        np.minimum(PENALTY_GROWTH * penalties, self._most_penalty, out=penalties)
         penalties[slot] = self._least_penalty
 
     def solve(self) -> tuple[np.ndarray, float]:

@@ -6,16 +6,18 @@ their residual against the rest for the whole solve. Once they hold, every step 
 
 from __future__ import annotations
 
-from .._petsc import PETSc, calls
-from .._system import System
-from . import constants as c
+from ..._petsc import PETSc, calls
+from ..._system import System
 from .track import Track
+
+#: A row whose product is this close to its argument is the identity's: above the product's error.
+IDENTITY_ROW = 1e-6
 
 
 def meet_fixed_values(system: System, track: Track, product: PETSc.Vec, factor: float) -> bool:
     """`product` is factor × Jf. True if it has moved the track to a point where they hold."""
     now, new = track.now, track.new
-    closeness = calls.scaled(c.IDENTITY_ROW)
+    closeness = calls.scaled(IDENTITY_ROW)
     f = now.f.array_r.copy()
     is_fixed = abs(product.array_r - factor * f) < closeness * abs(factor * f)
     new.f.array = f * is_fixed

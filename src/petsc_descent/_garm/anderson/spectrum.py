@@ -7,12 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._methods.krylov import Derivative
-from .._methods.spectrum import dominant_eigenvalue, fill_with_noise, largest, ritz_values
-from .._petsc import PETSc, calls
-from .._system import Point, System, require_finite
-from . import constants as c
+from ..._linalg.arnoldi import Derivative
+from ..._linalg.eigenvalues import dominant_eigenvalue, fill_with_noise, largest, ritz_values
+from ..._petsc import PETSc, calls
+from ..._system import Point, System, require_finite
 from .window import Window
+
+#: αL. Below 2, so that no mode grows, and above 1, since the fit takes out the largest ones.
+LINEAR_RELAXATION = 1.5
+#: The same where the ripples that a long step leaves in u bend the secants.
+RELAXATION = 1.2
+#: The relative step of the first product. Its rounding must not hold back a nearly linear problem.
+LONG_DIFFERENCE = 1e-4
 
 
 class Probe(NamedTuple):
@@ -27,7 +33,7 @@ class Scale:
         self._system = system
         #: What single steps take for L, and Arnoldi's estimate, which Chebyshev's steps need.
         self.eigenvalue = self.top = 1.0
-        self._relaxation = c.LINEAR_RELAXATION if system.linear else c.RELAXATION
+        self._relaxation = LINEAR_RELAXATION if system.linear else RELAXATION
 
     @property
     def alpha(self) -> float:
@@ -42,7 +48,7 @@ class Scale:
         g, (step, change) = system.direction(now), window.lend(1)
         g.copy(step)
         step.scale(1 / size)
-        long = calls.scaled(c.LONG_DIFFERENCE)
+        long = calls.scaled(LONG_DIFFERENCE)
         increment = Derivative(system, now, iter((spare.u, spare.f)), long)(step, change)
         square, slope = system.dots((change, change), (step, change))
         require_finite(square)

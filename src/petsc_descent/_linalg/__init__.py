@@ -1,0 +1,1 @@
+"""Krylov methods, Arnoldi's process and the least-squares fit, each written once."""
