@@ -112,7 +112,7 @@ def test_changes_to_idr_where_restarts_are_slow_and_says_so(norm):
     ],
     ids=["skew", "very skew", "Grcar", "central differences"],
 )
-def test_stays_near_gmres_where_the_spectrum_is_tall(a):
+def test_stays_near_gmres_where_eigenvalues_have_large_imaginary_parts(a):
     b = a @ (1 + _noise(a.shape[0]))
     assert _steps(pd.GARM(), a, b) <= 2 * _steps("gmres", a, b)
 

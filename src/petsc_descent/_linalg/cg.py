@@ -1,52 +1,54 @@
-"""Where A and M are symmetric, the best member of (36) needs only the last step.
+"""CG with smoothing, which makes it MINRES where M is the identity.
 
-This is CG with smoothing, which makes it MINRES where M is the identity. Neither A nor M need be
-definite: a vanishing pivot is passed by a step in two directions (Bank and Chan).
+A and M must be symmetric, but need not be definite: a vanishing pivot is passed by a step in two
+directions (Bank and Chan).
 """
 
 from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._petsc import PETSc, calls
 from .._system import Pair, Point, require_finite
-from .gmres import ASYMMETRY, VANISHING_PIVOT, LongRecurrence
 from .smoothing import Smoothing
 from .space import Phase, Space
+from .symmetry import HALF_THE_DIGITS
 
-#: The short recurrence is watched this often, which adds under a dot product to a step.
+#: Symmetry is tested this often, which adds under a dot product to a step.
 STEPS_BETWEEN_SYMMETRY_TESTS = 8
-#: It needs each direction conjugate to the last. Rounding leaves far less than this of the pivot.
+#: CG needs each direction conjugate to the last. Rounding leaves far less than this of the pivot.
 LOST_CONJUGACY = 1e-2
-#: After one has vanished, more will, and rounding lifts them a little each time.
+#: After a pivot has vanished, more will, and rounding lifts them a little each time.
 SMALL_PIVOT = 1e-3
 
 
-class ShortRecurrence:
-    def __init__(self, space: Space, point: Point, long: LongRecurrence | None) -> None:
-        """It takes over the steps with which `long` has opened."""
+class Start(NamedTuple):
+    """Steps that another Krylov method has taken from `origin`, each with its product."""
+
+    origin: Point
+    block: list[Pair]
+    operator_norm: float
+
+
+class CG:
+    def __init__(self, space: Space, point: Point, start: Start | None = None) -> None:
         self._space, self._system, self._point = space, (system := space.system), point
-        self._rough = Point(system.vector(), point.f.copy(system.vector()))
-        (long.start if long else point.u).copy(self._rough.u)
-        self._opening, self._scale = (long.opening, long.operator_norm) if long else (None, 0.0)
-        if long:
-            point.catch_up()
-            long.residual(space.residual(point))
-            long.give_back()
+        self._rough, self._block, self._scale = start or (system.point().assign(point), [], 0.0)
         self._smoothing = None if space.is_natural else Smoothing(space, point)
         self._direction, self._product = system.vector(), system.vector()
         self.is_symmetric = True
 
     def run(self) -> Phase:
         system, rough, p, q = self._system, self._rough, self._direction, self._product
-        if self._opening:
-            self._step_in_block(self._opening)
+        if self._block:
+            self._step_in_block(self._block)
         else:
             self._measure().copy(p)
-        least_pivot = calls.scaled(VANISHING_PIVOT) * self._scale
+        least_pivot = calls.scaled(HALF_THE_DIGITS) * self._scale
         for count in itertools.count():
             if not (weight := self._weight):
                 return
@@ -86,7 +88,7 @@ class ShortRecurrence:
         z = self._system.direction(self._rough)
         p, q = self._direction, self._product
         other, p_square, q_square = self._system.dots((z, q), (p, p), (q, q))
-        rounding = calls.scaled(ASYMMETRY) * abs(p_square) ** 0.5 * abs(q_square) ** 0.5
+        rounding = calls.scaled(HALF_THE_DIGITS) * abs(p_square) ** 0.5 * abs(q_square) ** 0.5
         return bool(abs(other - pivot) <= max(LOST_CONJUGACY * abs(pivot), rounding))
 
     def _plane(self, pivot: float) -> list[Pair]:

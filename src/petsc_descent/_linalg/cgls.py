@@ -1,4 +1,4 @@
-"""The short recurrence on AᴴAx = Aᴴb, with the residual kept as Ax − b: CGLS.
+"""CGLS: CG on AᴴAx = Aᴴb, with the residual kept as Ax − b.
 
 Its iterates are LSQR's. They are not smoothed, since a small Aᴴr says little of the error.
 """
@@ -22,7 +22,7 @@ COLUMN_PROBES = 8
 
 def least_squares_steps(system: System, regularises: bool) -> Generator[Point, bool | None, None]:
     point = system.start(in_place=True)
-    direction, (image, misfit) = system.vector(), system.range_vectors()
+    direction, (image, residual) = system.vector(), system.range_vectors()
     weight, is_fresh = 0.0, True
     # Scaling would change which x is the shortest, and what an early stop leaves out.
     may_scale = image.getSize() >= point.u.getSize() and not (regularises or system.preconditioned)
@@ -50,8 +50,8 @@ def least_squares_steps(system: System, regularises: bool) -> Generator[Point, b
         if not (square and weight):
             raise Breakdown(Failure.STALLED, "the residual gives no direction")
         point.u.axpy(-weight / square, direction)
-        misfit.axpy(-weight / square, image)
-        system.backward(misfit, point.f)
+        residual.axpy(-weight / square, image)
+        system.backward(residual, point.f)
         point.recurred, point.z_is_current, is_fresh = True, False, False
 
 

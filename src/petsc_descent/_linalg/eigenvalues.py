@@ -10,7 +10,8 @@ import numpy as np
 
 from .._petsc import PETSc
 from .._system import Breakdown, Failure, Point, System
-from .arnoldi import Derivative, arnoldi
+from .arnoldi import arnoldi
+from .derivative import Derivative
 
 _ARNOLDI_STEPS = 6
 
@@ -41,8 +42,8 @@ def ritz_values(
             if z is not None:
                 # Equations that hold exactly, such as Dirichlet rows, must not limit the step.
                 start.array[z.array_r == 0] = 0
-        matrices = list(arnoldi(system, derivative, [start], islice(spare, _ARNOLDI_STEPS)))
-    return np.linalg.eigvals(matrices[-1][:-1]) if matrices else np.zeros(1)
+        hessenberg = arnoldi(derivative, [start], islice(spare, _ARNOLDI_STEPS))
+    return np.linalg.eigvals(hessenberg[:-1]) if hessenberg.size else np.zeros(1)
 
 
 def largest(values: np.ndarray) -> float:

@@ -15,14 +15,14 @@ from .eigenvalues import fill_with_noise
 from .smoothing import Smoothing
 from .space import Phase, Space
 
-#: Its relaxation is as long as if the residual and its image had this cosine (Sleijpen and van
+#: The relaxation is as long as if the residual and its image had this cosine (Sleijpen and van
 #: der Vorst), since a shorter one leaves the next steps to rounding.
 LEAST_COSINE = 0.7
-#: Its residual may rise by the inverse of this, and still leave some digits to gain.
+#: The residual may rise by the inverse of this, and still leave some digits to gain.
 DIGITS_LEFT_BY_A_SPIKE = 1e-12
 
 
-class InducedReduction:
+class IDR:
     def __init__(self, space: Space, point: Point, count: int) -> None:
         self._space, self._system = space, (system := space.system)
         self._point, self._smoothing = point, Smoothing(space, point)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..._linalg.arnoldi import Derivative
+from ..._linalg.derivative import Derivative
 from ..._linalg.eigenvalues import fill_with_noise
 from ..._petsc import PETSc
 from ..._system import Point, System

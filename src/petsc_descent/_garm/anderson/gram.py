@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._linalg.fit import fit
 from ..._petsc import PETSc, calls
 
 #: The newest pairs are never merged: they carry the short recurrence of a symmetric problem.
@@ -16,7 +17,7 @@ RECENT_PAIRS = 2
 NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 1e-13, 1.67, 1e-9
 
 
-class Fit:
+class Gram:
     """Pairs (Δu, Δg) are known here by their slots, and by the dot products of their Δg."""
 
     def __init__(self, depth: int) -> None:
@@ -67,11 +68,8 @@ class Fit:
         if not self.order:
             return np.zeros(0), 0.0
         used = self.used
-        gram, overlaps = self._gram[used][:, used], self._overlaps[used]
-        lengths = np.sqrt(gram.diagonal().real)
-        rows = gram / lengths[:, None]  # so that pivoting does not follow the scale of a pair
-        rows.flat[:: len(rows) + 1] = lengths + lengths * self._penalties[used]
-        weights = np.linalg.solve(rows, overlaps / lengths)
+        overlaps = self._overlaps[used]
+        weights = fit(self._gram[used][:, used], overlaps, self._penalties[used])
         return weights, float(np.vdot(weights, overlaps).real)
 
     def thin(self) -> tuple[int, int] | None:

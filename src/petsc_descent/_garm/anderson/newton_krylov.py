@@ -6,9 +6,8 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._linalg.arnoldi import Derivative, arnoldi
+from ..._linalg.derivative import Derivative
+from ..._linalg.gmres import GMRES
 from ..._petsc import PETSc
 from ..._system import Point, System
 from .track import MOST_RISE_IN_A_STEP
@@ -38,22 +37,25 @@ def newton_step(
     The step may raise ‖M⁻¹f‖ as far as `leap`, to leave a local minimum.
     `now` is yielded after each product, so that the solver's limits apply.
     """
-    g, spare = system.direction(now), iter(work)
-    size, basis, weights = system.norm(g), [g.copy(next(spare))], np.zeros(0)
-    derivative = Derivative(system, now, iter((new.u, new.f)))
-    left = 1.0
-    for hessenberg in arnoldi(system, derivative, basis, spare):  # GMRES
-        target = np.eye(len(hessenberg))[0]
-        weights = np.linalg.lstsq(hessenberg, target, rcond=None)[0]
+    g, derivative = system.direction(now), Derivative(system, now, iter((new.u, new.f)))
+    size, unit = system.norm(g), 0.0
+
+    def multiply(v: PETSc.Vec, out: PETSc.Vec) -> None:
+        """M⁻¹Jv times the first increment, so that its square is in range."""
+        nonlocal unit
+        increment = derivative(v, out)
+        if increment != (unit := unit or increment):
+            out.scale(unit / increment)
+
+    gmres, can_grow = GMRES(multiply, g, size, iter(work).__next__), True
+    while can_grow and gmres.count + 1 < len(work) and gmres.norm >= RESCUE_TOLERANCE * size:
+        can_grow = gmres.step()
         yield now
-        if (left := float(np.linalg.norm(hessenberg @ weights - target))) < RESCUE_TOLERANCE:
-            break
-    crawls = len(basis) == len(work) and left > CRAWL
+    crawls = gmres.count + 1 == len(work) and gmres.norm > CRAWL * size
 
     length = 1.0
-    for _ in range(MOST_HALVINGS if weights.any() else 0):
-        now.u.copy(new.u)
-        new.u.maxpy(-length * size * weights, basis[: len(weights)])
+    for _ in range(MOST_HALVINGS if any(gmres.weights()) else 0):
+        gmres.add_solution(now.u.copy(new.u), -length * unit)
         system.evaluate(new)
         system.measure(new)
         new_size = system.norm(system.direction(new)) if new.norm < math.inf else math.inf

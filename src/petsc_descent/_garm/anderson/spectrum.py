@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.arnoldi import Derivative
+from ..._linalg.derivative import Derivative
 from ..._linalg.eigenvalues import dominant_eigenvalue, fill_with_noise, largest, ritz_values
 from ..._petsc import PETSc, calls
 from ..._system import Point, System, require_finite

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._petsc import PETSc, calls
 from ..._system import System
-from .gram import Fit
+from .gram import Gram
 from .untruncated import Opening, recombine
 
 
@@ -26,13 +26,13 @@ class Window:
         # A step that the program may change is no combination of residuals.
         self._has_opening = has_opening and not system.checks_steps
         self._vectors: list[PETSc.Vec] = []
-        self._fit = Fit(depth)
+        self._gram = Gram(depth)
         self._dots = calls.MultiDot()
         self._alpha, self._lent = 0.0, 0
         self.clear()
 
     def clear(self) -> None:
-        self._fit.clear()
+        self._gram.clear()
         self._opening = Opening(2 * self._depth) if self._has_opening else None
 
     @property
@@ -40,20 +40,20 @@ class Window:
         return self._opening is not None
 
     def drop_oldest(self) -> None:
-        self._fit.drop_oldest()
+        self._gram.drop_oldest()
 
     def fit(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
         if self._opening and self._opening.count == 2 * self._depth:
             self.end_opening()
-        return self._fit.solve()
+        return self._gram.solve()
 
     def relax(
         self, weights: np.ndarray, alpha: float, u: PETSc.Vec, g: PETSc.Vec, out: PETSc.Vec
     ) -> None:
         """out = v − αĝ, where v = u − Σ γ Δu, and ĝ is the linear estimate of g there."""
         if self._opening:
-            self._step = step = self._opening.step(weights, self._fit.used, alpha)
+            self._step = step = self._opening.step(weights, self._gram.used, alpha)
             out.waxpy(step[0], g, u)
             if len(step) > 1:
                 out.maxpy(step[1:], self._vectors[: len(step) - 1])
@@ -104,12 +104,12 @@ class Window:
 
     def _add(self, square: float, g: PETSc.Vec) -> None:
         self._g = g
-        self._fit.open(self._lent)
-        self._fit.fill(square, self._dots(g, self._changes()))
+        self._gram.open(self._lent)
+        self._gram.fill(square, self._dots(g, self._changes()))
 
     def end_opening(self) -> None:
         """Thin the chain to `depth` pairs, and give each step a vector."""
-        opening, self._opening, fit = self._opening, None, self._fit
+        opening, self._opening, fit = self._opening, None, self._gram
         if not opening or not fit.order:
             return
         pairs = opening.pairs()
@@ -127,7 +127,7 @@ class Window:
 
         Of one slot's two, the second is the `next_change`.
         """
-        count, fit = min(count, self._depth), self._fit
+        count, fit = min(count, self._depth), self._gram
         if self._opening and (end := self._opening.count + 2 * count) <= 2 * self._depth:
             return self._take(end)[self._opening.count : end][::-1]
         self.end_opening()
@@ -158,5 +158,5 @@ class Window:
         return self._in_use(self._vectors if self._opening else self._vectors[1::2])
 
     def _in_use(self, by_slot: list[PETSc.Vec]) -> list[PETSc.Vec]:
-        used = self._fit.used
+        used = self._gram.used
         return by_slot[used] if isinstance(used, slice) else [by_slot[slot] for slot in used]

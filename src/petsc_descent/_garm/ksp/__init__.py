@@ -1,1 +1,1 @@
-"""GARM where products are exact: the members of (36) that are Krylov methods."""
+"""GARM as a KSP, where products are exact: the choice of a Krylov method."""

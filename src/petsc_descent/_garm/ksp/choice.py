@@ -37,23 +37,23 @@ class Choice:
     def __init__(self, window: int) -> None:
         self._window, self._rates = window, list[float]()
         self._rate_at_last_trial = math.inf
-        self.induces = False
+        self.prefers_idr = False
 
     @property
     def _rate(self) -> float:
         """One cycle's is erratic, and the first one's is no guide to those after a restart."""
         return statistics.fmean(self._rates[1:][-PLATEAU:] or self._rates)
 
-    def after_cycle(self, rate: float, has_tall_spectrum: bool) -> None:
-        """IDR's real factors cannot damp a tall spectrum, so there GMRES goes first."""
+    def after_cycle(self, rate: float, has_large_imaginary_parts: bool) -> None:
+        """IDR's real factors cannot damp such eigenvalues, so there GMRES goes first."""
         self._rates.append(rate)
         is_stuck = math.exp(-self._rate * self._window) > GAIN
         is_slow = self._rate < min(SLOWED * self._rate_at_last_trial, FAST_RATE)
-        must_wait = has_tall_spectrum and len(self._rates) < PLATEAU
-        self.induces = is_stuck or (is_slow and not must_wait)
+        must_wait = has_large_imaginary_parts and len(self._rates) < PLATEAU
+        self.prefers_idr = is_stuck or (is_slow and not must_wait)
 
     def trial(self, norm: float, steps_so_far: int) -> Trial:
-        self.induces, self._rate_at_last_trial = False, self._rate
+        self.prefers_idr, self._rate_at_last_trial = False, self._rate
         if len(self._rates) == 1:
             return Trial(norm, 0.0, PLATEAU * self._window)
         for_a_digit = math.log(10) / self._rate if self._rate > 0 else math.inf

@@ -1,7 +1,7 @@
 """GARM as a KSP.
 
 for ever:
-    take three steps of GMRES, and go on with the short recurrence if they show symmetry
+    take three steps of GMRES, and go on with CG if they show symmetry
     otherwise fill the window
     then take IDR's steps, for as long as they keep up with restarted GMRES
     evaluate the residual afresh; leave products that prove inexact to `steps`
@@ -9,15 +9,15 @@ for ever:
 
 from __future__ import annotations
 
-from ..._linalg.cg import ShortRecurrence
-from ..._linalg.gmres import OPENING_STEPS, LongRecurrence
-from ..._linalg.idr import InducedReduction
+from ..._linalg.cg import CG, Start
+from ..._linalg.idr import IDR
 from ..._linalg.space import Phase, Space
 from ..._methods.base import Iterates
 from ..._petsc import calls
 from ..._system import Breakdown, Failure, Point, System
 from ..anderson import steps
 from .choice import GAIN, Choice
+from .gmres_cycle import FIRST_STEPS, GMRESCycle
 
 #: IDR(s) takes about 1 + 1/s times the products of full GMRES, and 3s vectors.
 MOST_SHADOWS = 8
@@ -34,7 +34,7 @@ def krylov_steps(system: System, depth: int) -> Iterates:
     point = system.start(in_place=True)
     system.measure(point)
     yield point
-    plan, mark = _Plan(system, point, max(2 * depth, 2 * OPENING_STEPS)), system.mark()
+    plan, mark = _Plan(system, point, max(2 * depth, 2 * FIRST_STEPS)), system.mark()
     lowest, fruitless, margin = point.norm, 0, 1.0
     while not plan.needs_true_residuals:
         if fruitless > MOST_FRUITLESS_PHASES or not point.norm:
@@ -75,47 +75,47 @@ class _Plan:
         self._vectors, self._choice = vectors, Choice(vectors)
         # A window that holds the whole space ends within its length, which CG does not.
         self._may_be_symmetric = point.u.getSize() > vectors
-        self._is_flexible = self._was_long = False
+        self._is_flexible = self._was_gmres = False
         self.needs_true_residuals = False
 
     def next_phase(self) -> Phase:
         if self._space.is_natural:
-            return self._short(None)
-        self._was_long = not self._choice.induces
-        return self._long() if self._was_long else self._induced()
+            return self._cg(None)
+        self._was_gmres = not self._choice.prefers_idr
+        return self._gmres() if self._was_gmres else self._idr()
 
     def _counted(self, name: str, phase: Phase) -> Phase:
         for _ in phase:
             self._system.counts[name] += 1
             yield
 
-    def _long(self) -> Phase:
+    def _gmres(self) -> Phase:
         is_first = not self._system.counts["GMRES steps"]
-        long = LongRecurrence(self._space, self._point, self._vectors, self._is_flexible)
+        cycle = GMRESCycle(self._space, self._point, self._vectors, self._is_flexible)
         if self._may_be_symmetric:
-            yield from self._counted("GMRES steps", long.open())
-            self._may_be_symmetric = long.opening is not None
-        # Rounding makes a short recurrence find each outlier again and again.
-        if self._may_be_symmetric and not (is_first and long.has_outliers):
-            yield from self._short(long)
+            yield from self._counted("GMRES steps", cycle.look_for_symmetry())
+            self._may_be_symmetric = cycle.is_symmetric
+        # Rounding makes CG find each outlier again and again.
+        if self._may_be_symmetric and not (is_first and cycle.has_outliers):
+            yield from self._cg(cycle.hand_over())
             return
-        long.close_opening()
-        yield from self._counted("GMRES steps", long.run())
-        if long.is_full and not self._may_be_symmetric:
-            self._choice.after_cycle(long.late_rate, long.has_tall_spectrum)
+        cycle.stop_looking()
+        yield from self._counted("GMRES steps", cycle.run())
+        if cycle.is_full and not self._may_be_symmetric:
+            self._choice.after_cycle(cycle.late_rate, cycle.has_large_imaginary_parts)
 
-    def _short(self, long: LongRecurrence | None) -> Phase:
-        short, self._was_long = ShortRecurrence(self._space, self._point, long), False
-        yield from self._counted("short recurrence steps", short.run())
-        self._may_be_symmetric = short.is_symmetric
+    def _cg(self, start: Start | None) -> Phase:
+        cg, self._was_gmres = CG(self._space, self._point, start), False
+        yield from self._counted("short recurrence steps", cg.run())
+        self._may_be_symmetric = cg.is_symmetric
         # No other recurrence here knows the natural norm.
-        self.needs_true_residuals = self._space.is_natural and not short.is_symmetric
+        self.needs_true_residuals = self._space.is_natural and not cg.is_symmetric
 
-    def _induced(self) -> Phase:
+    def _idr(self) -> Phase:
         point, counts = self._point, self._system.counts
         shadows = max(1, min(MOST_SHADOWS, self._vectors // 3))
         trial = self._choice.trial(point.norm, counts["matrix products"])
-        for _ in self._counted("IDR steps", InducedReduction(self._space, point, shadows).run()):
+        for _ in self._counted("IDR steps", IDR(self._space, point, shadows).run()):
             yield
             if not trial.keeps_up(point.norm):
                 return
@@ -124,6 +124,6 @@ class _Plan:
     def review(self, start: float, promised: float) -> None:
         """A recurrence far below the true residual shows an operator that is not quite linear."""
         credible = max(CREDIBLE_GAP * promised, calls.scaled(INEXACT) * start)
-        if self._was_long and self._point.norm > credible:
+        if self._was_gmres and self._point.norm > credible:
             self.needs_true_residuals = self._is_flexible or not self._space.is_right
-            self._is_flexible, self._choice.induces = True, False
+            self._is_flexible, self._choice.prefers_idr = True, False
