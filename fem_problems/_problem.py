@@ -128,9 +128,9 @@ class Problem:
         """Solve with a SNES type, or "GARM" or `GARM()` and the like, from the initial guess or
         from `start`.
 
-        With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). Without one, each row
-        of f must have fallen, whatever its scale. PETSc's options apply too. Raises RuntimeError
-        if the solver does not converge.
+        With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). Without one, Newton's
+        correction must be small in each field, whatever its units. PETSc's options apply too.
+        Raises RuntimeError if the solver does not converge.
         """
         guess = self.initial_guess() if start is None else self.interpolate(start)
         with Solver(self._assembler, method, rtol, atol) as solver:

@@ -24,6 +24,27 @@ def largest_by_field(space: Space, u: PETSc.Vec) -> Array:
     return largest
 
 
+def range_by_field(space: Space, u: PETSc.Vec) -> Array:
+    """The greatest unknown less the least, over all ranks, in the component where that is most."""
+    values, components = u.array_r.real, range(len(space.layout.components))
+    ends = np.array(
+        [
+            [side.max(initial=-np.inf, where=space.component_of == k) for k in components]
+            for side in (values, -values)
+        ]
+    )
+    space.comm.Allreduce(MPI.IN_PLACE, ends, MPI.MAX)
+    counts = np.cumsum([len(field) for field in space.layout.fields])
+    return np.array([part.max(initial=0) for part in np.split(ends.sum(axis=0), counts[:-1])])
+
+
+def sum_by_field(space: Space, values: Array) -> Array:
+    """Of a value for each unknown, over all ranks."""
+    sums = np.bincount(space.field_of, values, len(space.layout.fields)).astype(float)
+    space.comm.Allreduce(MPI.IN_PLACE, sums)
+    return sums
+
+
 def rigid_motions(space: Space, field: int) -> PETSc.NullSpace | None:
     """Of a field that has a component for each dimension."""
     layout, dimension = space.layout, space.mesh.dimension

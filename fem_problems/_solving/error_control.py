@@ -10,8 +10,8 @@ from petsc4py import PETSc
 from .._assembly.fields import largest_by_field
 from .._assembly.space import Space
 from .._pde import Array
-from .confirmation import rounding_level
 from .options import is_set
+from .rounding import Rows
 
 # A field below this share of the largest may be only the noise of the solves.
 _NOISE = 1e-8
@@ -62,7 +62,7 @@ class ErrorControl:
             rate.scale(2 / step)
             ts.computeIFunction(t, near, rate, f)
 
-        level = rounding_level(self._space, u, residual)
+        level = Rows(self._space, u, residual).rounding_level
         rate.destroy()
         return level
 

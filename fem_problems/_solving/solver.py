@@ -14,8 +14,9 @@ from .._assembly.matrices import zero_matrix
 from .._pde import PDE
 from .._weak_form import WeakForm
 from . import preconditioners
-from .confirmation import is_solved, rounding_level
+from .confirmation import is_same, is_solved
 from .options import defaults, is_set
+from .rounding import Rows
 from .settings import failure, select, set_tolerances, takes_newtons_steps, uses_pc
 
 # What a PDE's residual costs, in matrix products.
@@ -24,6 +25,8 @@ _RESIDUAL_PRODUCTS = 3.0
 _MOST_FULL_STEPS = 30
 # After a success that is not confirmed: how many more solves, and the fall asked of each.
 _FURTHER_SOLVES, _FURTHER_FALL = 6, 1e-4
+# So a solve ends that has reached the level of rounding before its tolerance.
+_STALLED = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
 _OPTIONS_OF_THE_TEST = "snes_([ras]tol|convergence_test|norm_schedule)"
 
 
@@ -43,6 +46,7 @@ def attach(solver: Any, snes_of: Callable[[Any], PETSc.SNES], assembler: Assembl
 def make_snes(assembler: Assembler) -> PETSc.SNES:
     def refill(snes: PETSc.SNES, u: PETSc.Vec, *operators: PETSc.Mat) -> None:
         preconditioners.refill(snes.getKSP().getPC(), assembler, assembler.state(u), operators)
+        snes.setAttr("has_jacobian", True)
 
     snes = PETSc.SNES().create(assembler.space.comm)
     residual = attach(snes, lambda itself: itself, assembler)
@@ -69,6 +73,7 @@ class Solver(ExitStack):
     ) -> None:
         super().__init__()
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
+        self._is_unconfirmed = False
         self._make(_Plan(True, True))
         snes = self._snes
         multigrid = [True, False][: 1 + preconditioners.has_fallback(snes.getKSP().getPC())]
@@ -112,35 +117,55 @@ class Solver(ExitStack):
         with defaults(self._snes, self._options), self._assembler.checked():
             self._snes.solve(None, u)
 
-    def _converges(self, start: PETSc.Vec, u: PETSc.Vec) -> bool:
+    def _rows(self, u: PETSc.Vec) -> Rows:
+        return Rows(self._assembler.space, u, self._residual)
+
+    def _converges(self, start: PETSc.Vec, first: Rows, u: PETSc.Vec) -> bool:
         snes, space = self._snes, self._assembler.space
         if self._least_atol is not None:
-            level = rounding_level(space, start, self._residual)
-            snes.setTolerances(atol=max(self._least_atol, level))
+            snes.setTolerances(atol=max(self._least_atol, first.rounding_level))
         self._run(start.copy(u))
-        if snes.getConvergedReason() < 0 or not self._confirms:
-            return snes.getConvergedReason() > 0
+        has_failed = snes.getConvergedReason() < 0
+        if not self._confirms or (has_failed and snes.getConvergedReason() != _STALLED):
+            return not has_failed
         tolerances = snes.getTolerances()
         for done in range(1 + _FURTHER_SOLVES):
-            is_confirmed = is_solved(space, start, u, self._residual, was_refuted=done > 0)
-            if is_confirmed or done == _FURTHER_SOLVES:
+            pc = snes.getKSP().getPC() if snes.getAttr("has_jacobian") else None
+            with defaults(snes, self._options):
+                is_confirmed = is_solved(space, (start, first), (u, self._rows(u)), pc, done > 0)
+            if is_confirmed or has_failed or done == _FURTHER_SOLVES:
                 break
             # Rounding in the heavy rows may hide all further gain, except from the test of steps.
             snes.setTolerances(_FURTHER_FALL, 0)
             self._run(u)
         snes.setTolerances(*tolerances)
-        self._is_unconfirmed |= not is_confirmed
+        self._is_unconfirmed |= not (is_confirmed or has_failed)
         return is_confirmed
+
+    def _is_newtons_answer(self, start: PETSc.Vec, first: Rows) -> bool:
+        """A slow method may gain nothing from an answer, which Newton's correction then shows."""
+        if not self._confirms or takes_newtons_steps(self._snes) or not first.is_nearly_solved:
+            return False
+        u, space = start.duplicate(), self._assembler.space
+        with Solver(self._assembler, "newtonls", None, None) as newton:
+            newton.callback(u.destroy)
+            return newton._converges(start, first, u) and is_same(space, start, u)
 
     def solve(self, start: PETSc.Vec) -> PETSc.Vec:
         """A new vector."""
-        u, self._is_unconfirmed = start.duplicate(), False
+        u, self._is_unconfirmed = start.copy(), False
+        with self._assembler.checked():
+            first = self._rows(start)
+        if self._confirms and first.are_rounding().all():
+            return u
         for index, plan in enumerate(self._plans):
             if index:
                 self._make(plan)
-            if self._converges(start, u):
+            if self._converges(start, first, u):
                 self._plans = self._plans[index:] + self._plans[:index]
                 return u
+        if self._is_newtons_answer(start, first):
+            return start.copy(u)
         if self._is_unconfirmed:
             raise RuntimeError(
                 "the solver did not converge: it stopped where the equations do not hold. They "
