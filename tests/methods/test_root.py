@@ -142,3 +142,114 @@ def test_limits_and_warnings():
         pd.root(two, 1, options={"colour": 1})
     with pytest.warns(UserWarning, match="'hybr' is SciPy's"):
         assert pd.root(two, 1, method="hybr").success
+
+
+# x = offset + unit × y, and a weight for the equation.
+FRAMES = [(300, 1, 1), (1e5, 1, 1e-9), (1e5, 1e-2, 1), (300, 1e-6, 1e9)]
+
+
+def in_frame(f, start, offset, unit, weight, slopes=None, **keywords):
+    def jacobian(x):
+        return np.c_[weight] * slopes((x - offset) / unit) / unit
+
+    result = pd.root(
+        lambda x: weight * f((x - offset) / unit),
+        offset + unit * np.array(start, float),
+        jac=slopes and jacobian,
+        **keywords,
+    )
+    return result, (result.x - offset) / unit
+
+
+@pytest.mark.parametrize(("offset", "unit", "weight"), FRAMES)
+@pytest.mark.parametrize("name", ROOTS)
+def test_an_offset_costs_only_the_digits_that_it_takes(name, offset, unit, weight):
+    f, start, answer = ROOTS[name]
+    result, y = in_frame(f, start, offset, unit, weight)
+    assert result.success
+    np.testing.assert_allclose(y, answer, rtol=1e-9, atol=1e-11 * offset / unit)
+
+
+@pytest.mark.parametrize("name", ["parabola", "walls", "jump"])
+@pytest.mark.parametrize("start", [0.0, 30.0])
+def test_an_offset_does_not_make_a_root(name, start):
+    assert not in_frame(NO_ROOTS[name], [start], 1e5, 1e-4, 1)[0].success
+
+
+@pytest.mark.parametrize("has_jacobian", [False, True])
+@pytest.mark.parametrize("size", [10, 101], ids=["by columns", "by products"])
+@pytest.mark.parametrize(
+    ("offset", "unit", "weight"), [(300, 1e-9, 1), (300, 1e-9, 1e-9), (1e5, 1, 1e-9)]
+)
+def test_a_trace_field_is_solved_beside_one_that_already_is(
+    offset, unit, weight, size, has_jacobian
+):
+    one = np.eye(size)
+    A = 3 * one - np.eye(size, k=1) - np.eye(size, k=-1)
+
+    def f(y):
+        heat, trace = np.split(y, 2)
+        return np.r_[A @ heat + np.exp(heat) - 2, A @ trace + 5 * trace**3 - 4 * heat]
+
+    def slopes(y):
+        heat, trace = np.split(y, 2)
+        return np.block([[A + np.exp(heat) * one, 0 * one], [-4 * one, A + 15 * trace**2 * one]])
+
+    answer = np.zeros(2 * size)
+    for _ in range(20):
+        answer -= np.linalg.solve(slopes(answer), f(answer))
+    frame = (np.repeat(pair, size) for pair in ([offset, 0], [1, unit], [1, weight]))
+    start = answer * np.repeat([1, 0], size)
+    result, y = in_frame(f, start, *frame, slopes if has_jacobian else None)
+    assert result.success
+    np.testing.assert_allclose(y, answer, atol=1e-8)
+
+
+AT_REST = {
+    "exact": (np.sinh, np.cosh),
+    "singular": (np.square, lambda y: 2 * y),
+    "on an edge": (lambda y: np.maximum(y, 0), lambda y: 1.0 * (y > 0)),
+    "terms that cancel": (lambda y: (y + 0.1) + 0.2 - 0.3, np.ones_like),
+    "rounded constant": (lambda y: np.sin(y + np.pi), lambda y: -np.cos(y)),
+}
+
+
+@pytest.mark.parametrize("has_jacobian", [False, True])
+@pytest.mark.parametrize("offset", [0, 300])
+@pytest.mark.parametrize("size", [2, 201])
+@pytest.mark.parametrize("name", AT_REST)
+def test_a_start_that_is_the_answer_is_a_success(name, size, offset, has_jacobian):
+    f, slope = AT_REST[name]
+    slopes = (lambda y: np.diag(slope(y))) if has_jacobian else None
+    result, y = in_frame(f, np.zeros(size), offset, 1, 1e9, slopes)
+    assert result.success
+    assert result.nit <= 3
+    np.testing.assert_allclose(y, 0, atol=1e-15)
+
+
+def test_a_start_on_the_edge_of_what_f_accepts():
+    def f(x):
+        assert x[0] >= 0
+        return x - 3
+
+    np.testing.assert_allclose(pd.root(f, [0.0], jac=lambda x: [[1.0]]).x, 3)
+
+
+def test_a_start_where_f_has_underflowed_is_not():
+    assert not pd.root(np.exp, [-1000.0]).success
+
+
+@pytest.mark.parametrize(
+    "f", [lambda x: x * x - 6 * x + 9, lambda x: ((x - 3) ** 2 + 0.1) + 0.2 - 0.3]
+)
+def test_a_double_root_that_rounding_blurs(f):
+    result = pd.root(f, [1.0])
+    assert result.success
+    np.testing.assert_allclose(result.x, 3, rtol=1e-7)
+
+
+def test_an_unknown_that_is_zero_by_symmetry():
+    A, load = 2 * np.eye(11) - np.eye(11, k=1) - np.eye(11, k=-1), np.linspace(-1, 1, 11)
+    result = pd.root(lambda x: A @ x + x**3 - load, np.ones(11))
+    assert result.success
+    assert result.nfev < 1000

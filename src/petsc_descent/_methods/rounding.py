@@ -14,6 +14,11 @@ _WIDTH = 4.0
 _MARGIN = 2.0
 
 
+def last_digits() -> float:
+    """The share of an unknown that rounding leaves in doubt."""
+    return _WIDTH * calls.epsilon()
+
+
 def could_be_noise(length: float, size: float) -> bool:
     """Whether a step is short enough to be the inverse of a Jacobian applied to rounding."""
     return length <= math.sqrt(calls.epsilon()) * size
@@ -23,7 +28,7 @@ def noise_level(system: System, at: Point, spare: Point) -> float:
     """The largest ‖f‖ here that the last digits of u account for. It costs one residual."""
     fill_with_noise(spare.u)
     spare.u.pointwiseMult(spare.u, at.u)
-    spare.u.aypx(_WIDTH * calls.epsilon(), at.u)
+    spare.u.aypx(last_digits(), at.u)
     system.residual(spare.u, spare.f)
     spare.f.axpy(-1, at.f)
     level = _MARGIN * system.norm(spare.f)

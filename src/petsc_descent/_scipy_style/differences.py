@@ -1,4 +1,4 @@
-"""How f changes around a point, measured in steps that do not depend on units."""
+"""How f changes around a point, measured in steps that depend on neither units nor offsets."""
 
 from __future__ import annotations
 
@@ -11,8 +11,12 @@ from .equations import Equations, Point
 
 #: A step, relative to x. Central differences then have about ten correct digits.
 STEP = 1e-6
-# A change smaller than this, relative to the terms of an equation, is largely rounding.
-_VISIBLE = 1e-12
+#: A change smaller than this, relative to x or to the terms of an equation, is largely rounding.
+VISIBLE = 1e-12
+# Beside an offset, f may bend within a STEP. These shares of it are tried, down to ten VISIBLE.
+_SHARES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+# No shorter step is sought where slopes agree to this fraction.
+_SLIGHT_BEND = 1e-3
 # An equation escapes one random direction by cancellation, but hardly this many.
 _DIRECTIONS = 4
 # Bisections that narrow the 600 decades of a float down to one, with a few to spare.
@@ -49,6 +53,43 @@ def term_sizes(equations: Equations, point: Point, units: Any) -> Any:
     return sizes
 
 
+def slope_and_bend(equations: Equations, point: Point, step: Any) -> tuple[Any, Any, Any]:
+    """The mean change of f over the step, its departure from a line, and the larger change."""
+    behind, ahead = changes(equations, point, step)
+    central, halved = (behind + ahead) / 2, sum(changes(equations, point, step / 2))
+    bend = np.maximum(abs(ahead - behind), abs(halved - central))
+    return central, bend, np.maximum(abs(behind), abs(ahead))
+
+
+def straightest_share(equations: Equations, point: Point, sizes: Any) -> float:
+    """The share of a STEP over which f is most nearly straight. `sizes` are the terms at x."""
+    step, bends = STEP * point.x * directions(equations.size)[1], {}
+    for share in _SHARES:
+        _, bend, change = slope_and_bend(equations, point, share * step)
+        if share == 1:
+            is_moved = change != 0
+            # The terms of an equation may cancel along this direction.
+            if (bend <= _SLIGHT_BEND * np.fmax(change, STEP * sizes)).all():
+                return share
+        relative = np.fmin(bend / change, 1)[is_moved]
+        if np.mean(relative) <= _SLIGHT_BEND and relative.max() <= _BEND:
+            return share
+        bends[share] = relative.sum()
+    # A kink is as bent over any step, and a longer one has less rounding.
+    return next(share for share in _SHARES if bends[share] <= min(bends.values()) + _SLIGHT_BEND)
+
+
+def least_change(equations: Equations, point: Point, rows: Any) -> Any:
+    """Of these rows, within a STEP. Terms that cancel make f a staircase, and this is a stair."""
+    low, high, least = math.log10(VISIBLE), math.log10(STEP), np.full(rows.sum(), np.inf)
+    for _ in range(_SEARCHES):
+        middle = (low + high) / 2
+        change = abs(equations.probe(point.x * (1 + 10**middle)) - point.f)[rows]
+        least = np.where(change > 0, np.minimum(least, change), least)
+        low, high = (low, middle) if change.all() else (middle, high)
+    return np.where(least < np.inf, least, 0)
+
+
 def has_died_out(equations: Equations, point: Point) -> bool:
     """Whether an equation is zero from x onwards, as exp(x) is once it underflows."""
     is_zero, responds = point.f == 0, point.f != 0
@@ -62,38 +103,53 @@ def has_died_out(equations: Equations, point: Point) -> bool:
                 f = equations.probe(point.x + sign * reach * units * direction)
                 # Next to x, NaN marks the end of the domain. Far away, it may be overflow.
                 side |= (f != 0) if reach == STEP else (abs(f) > 0)
+            # A start on the very edge, as 0 is for max(x, 0), has not run away.
+            if reach == STEP and point is equations.start:
+                is_alive |= is_alive.any(axis=0)
         if (is_alive[0] != is_alive[1]).any():
             return True
         responds |= is_alive[0]
     return not responds.any() or bool(equations.start.f[~responds].any())
 
 
-def scaled_jacobian(equations: Equations, point: Point, sizes: Any) -> tuple[Any, Any]:
-    """J times the units of x, and those units: |x|, or more where f does not feel a step in x."""
-    noise = _VISIBLE * (sizes + abs(point.f))
-    found = [_column(equations, point, index, noise) for index in range(equations.size)]
+def scaled_jacobian(
+    equations: Equations, point: Point, sizes: Any, share: float = 1.0
+) -> tuple[Any, Any]:
+    """J times the units of x, and those: a share of |x|, or more where f does not feel a step."""
+    noise, indices = VISIBLE * (sizes + abs(point.f)), np.arange(equations.size)
+    found = [
+        _slope(equations, point, indices == index, share * STEP * abs(point.x[index]), noise)
+        for index in indices
+    ]
     columns, steps = (np.array(part) / STEP for part in zip(*found, strict=True))
     return np.where(np.isfinite(columns), columns, 0).T, steps
 
 
-def _column(equations: Equations, point: Point, index: int, noise: Any) -> tuple[Any, float]:
-    axis = np.arange(equations.size) == index
-    natural = STEP * abs(point.x[index])
+def resolution(equations: Equations, point: Point, sizes: Any) -> Any:
+    """|x|. The unknowns that are zero share a unit, in which f feels a STEP and is straight."""
+    if not (is_zero := point.x == 0).any():
+        return abs(point.x)
+    axis, noise = is_zero * directions(equations.size)[0], VISIBLE * (sizes + abs(point.f))
+    return np.where(is_zero, _slope(equations, point, axis, 0.0, noise)[1] / STEP, abs(point.x))
+
+
+def _slope(
+    equations: Equations, point: Point, axis: Any, natural: float, noise: Any
+) -> tuple[Any, float]:
+    """The change of f over a step along the axis, and that step: the natural one, if it is felt."""
     usual = sum(changes(equations, point, natural * axis)) / 2 if natural else 0 * point.f
     if (abs(usual) > noise).any():
         return usual, natural
     low, high = math.log10(natural) if natural else -_DECADES, float(_DECADES)
     exponent = low + 3 if natural else math.log10(STEP)
     column, length, is_known = usual, natural, np.zeros(equations.size, bool)
-    for _ in range(_SEARCHES):
+    for search in range(_SEARCHES):
         step = 10.0 ** min(exponent, _DECADES)
-        behind, ahead = changes(equations, point, step * axis)
-        is_unfelt = np.maximum(abs(behind), abs(ahead)) <= noise
+        central, bend, change = slope_and_bend(equations, point, step * axis)
+        is_unfelt = change <= noise
         if is_unfelt.all():
             low = exponent
         else:
-            central, halved = (behind + ahead) / 2, sum(changes(equations, point, step / 2 * axis))
-            bend = np.maximum(abs(ahead - behind), abs(halved - central))
             is_straight = (bend <= _BEND * abs(central)) & (abs(central) > noise)
             if (is_new := is_straight & ~is_known).any() and np.isfinite(central).all():
                 column = np.where(is_new, central, column * (length and step / length))
@@ -102,5 +158,5 @@ def _column(equations: Equations, point: Point, index: int, noise: Any) -> tuple
         if is_known.any() and (is_known | is_unfelt).all():
             break
         # A step that suits one equation may be too long for another, which is then still bent.
-        exponent = exponent - 3 if is_known.any() else (low + high) / 2
+        exponent = exponent - 3 if is_known.any() else min((low + high) / 2, low + 3 * 2**search)
     return column, length

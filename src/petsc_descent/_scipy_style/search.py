@@ -1,4 +1,7 @@
-"""Runs of the method and Newton's corrections in turn, until x is confirmed as a root."""
+"""Runs of the method and Newton's corrections in turn, until x is confirmed as a root.
+
+A correction is never shortened: where a full one gains nothing, the method goes on, rescaled.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .equations import Ending, Point
-from .estimate import Estimate
+from .estimate import Estimate, may_be_root
 from .runs import STALLED, Run
 
 _CONFIRMED = 4  # CONVERGED_SNORM_RELATIVE
@@ -25,16 +28,21 @@ _POLISHES = 3
 # Rescaled runs from where the last ended. More seldom help, and slow down every failure.
 _RESTARTS = 2
 # At a root of multiplicity m, the correction is m times too short.
-_LONGER = (2, 3, 4, 6, 8, 16, 32, 64)
-_SHORTER = tuple(0.25**k for k in range(1, 16))
+_LENGTHS = (1, 2, 3, 4, 6, 8, 16, 32, 64)
 # An unknown that a step shrinks to these fractions may be on its way to exactly zero.
 _VANISHING = (1e-3, 0.9)
+
+
+def _success(point: Point) -> Ending:
+    return Ending(point, _CONFIRMED, "CONVERGED_SNORM_RELATIVE: the error in x is confirmed")
 
 
 def confirmed_root(run: Run, tolerance: float) -> Ending:
     equations, start = run.equations, run.equations.start
     run = replace(run, patience=_PATIENCE + equations.size)
     search = _Search(run, tolerance)
+    if may_be_root(equations, start) and (found := search.confirmed(start)):
+        return _success(found)
     first = run.starting_at(start)
     if not np.isfinite(start.f).all():
         return first
@@ -45,7 +53,7 @@ def confirmed_root(run: Run, tolerance: float) -> Ending:
         or search.onwards_from(search.rescaled_run(Estimate(equations, start)))
     )
     if found:
-        return Ending(found, _CONFIRMED, "CONVERGED_SNORM_RELATIVE: the error in x is confirmed")
+        return _success(found)
     if equations.iterations_left <= 0:
         return Ending(equations.latest, _OUT_OF_ITERATIONS, "DIVERGED_MAX_IT")
     return Ending(
@@ -76,6 +84,10 @@ class _Search:
                 break
         return None
 
+    def confirmed(self, point: Point) -> Point | None:
+        estimate, is_root = self._corrected(point)
+        return estimate.point if is_root else None
+
     def rescaled_run(self, estimate: Estimate) -> Point:
         return self._run.starting_at(estimate.point, estimate.scaling).point
 
@@ -88,7 +100,7 @@ class _Search:
             if self._equations.iterations_left <= 0:
                 return estimate, False
             is_small = (abs(estimate.correction) <= _ATTAINABLE * estimate.resolution).all()
-            polishes = polishes + 1 if is_small else 0
+            polishes = polishes + 1 if is_small and estimate.is_borne_out() else 0
             better = self._step(estimate)
             if better is None or polishes >= _POLISHES:
                 is_root = estimate.is_within(max(self._tolerance, _ATTAINABLE), at_best=True)
@@ -100,22 +112,27 @@ class _Search:
     def _step(self, estimate: Estimate) -> Point | None:
         """The best point found along the correction, if any is better than x."""
         best = start = estimate.point
-        least = abs(estimate.scaling.weigh(start.f)).max()
+
+        def merit(point: Point) -> tuple[float, float, int]:
+            """Rounding in one equation must not hide a gain in another."""
+            clear = np.where(abs(point.f) <= estimate.rounding, 0, point.f)
+            first, second = (abs(estimate.scaling.weigh(f)).max() for f in (clear, point.f))
+            return first, second, np.count_nonzero(point.x)
+
+        least = merit(start)
 
         def improves(x: Any) -> bool:
             nonlocal best, least
             if np.array_equal(x, best.x):
                 return False
-            f = self._equations.probe(x)
-            merit = abs(estimate.scaling.weigh(f)).max()
-            if not (merit < least or (merit == least and (x == 0).sum() > (best.x == 0).sum())):
+            trial = Point(x, self._equations.probe(x))
+            if not (value := merit(trial)) < least:
                 return False
-            best, least = Point(x, f), merit
+            best, least = trial, value
             return True
 
-        is_descending = improves(start.x + estimate.correction)
-        for length in _LONGER if is_descending else _SHORTER:
-            if improves(start.x + length * estimate.correction) != is_descending:
+        for length in _LENGTHS:
+            if not improves(start.x + length * estimate.correction):
                 break
         reached = start.x + estimate.correction if best is start else best.x
         for fraction in _VANISHING:
