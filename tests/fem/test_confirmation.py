@@ -123,3 +123,13 @@ def test_a_start_far_below_an_offset_does_not_loosen_the_answer(method):
         return fem.Problem(pde, fem.unit_square(16), 2).solve(method).max()[1] - offset
 
     assert rise(1e5) == pytest.approx(rise(0), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["newtonls", "GARM"])
+@pytest.mark.parametrize(("offset", "weight"), [(0, 1e-30), (300, 1), (1e5, 1e-9)])
+def test_a_start_is_no_answer_where_there_is_none(offset, weight, method):
+    def residual(v, w):
+        return weight * (dot(grad(w.u), grad(v)) - 100 * np.exp(w.u - offset) * v)
+
+    with np.errstate(all="ignore"), pytest.raises(RuntimeError, match="did not converge"):
+        problem_of(residual, offset).solve(method)
