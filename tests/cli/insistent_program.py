@@ -18,10 +18,12 @@ def residual(snes, u, out):
 
 
 def jacobian(snes, u, operator, out):
+    assert mode != "strict" or not snes.getConvergedReason(), "the solve is over"
     slopes = u.copy()
     slopes.array[:] = 3 * u.array_r**2 + 1
     out.setDiagonal(slopes)
     out.assemble()
+    operator.assemble()
 
 
 def own_test(snes, iteration, norms):

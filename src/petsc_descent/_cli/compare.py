@@ -15,6 +15,7 @@ from .._petsc import PETSc, calls
 from .._solvers import SOLVERS
 from . import plots
 from .choice import Choice, choose
+from .costs import costs_of
 from .destinations import check_destinations
 from .external import Program, survey
 from .parallel import WORLD, on_first_rank, say
@@ -55,6 +56,17 @@ def _entrants(
     return entrants
 
 
+def _add_measured_costs(entrants: list[Entrant], race: Race) -> str:
+    """Enter GARM once more, with them. Gives what there is to say of them."""
+    garm = next((e for e in entrants if e.label == "GARM" and "-snes_type" in e.options), None)
+    if garm is None:
+        return ""
+    costs = costs_of(race.measure_costs())
+    if costs.are_of_use:
+        entrants.append(Entrant("GARM, measured costs", garm.options, costs=costs.options))
+    return costs.report
+
+
 def _table(entrants: list[Entrant]) -> str:
     counts = ["iterations", "evaluations", "Jacobians"]
     rows = [["method", "seconds", *counts, "converged", "memory, MB", "result"]]
@@ -72,9 +84,11 @@ def _table(entrants: list[Entrant]) -> str:
     )
 
 
-def _conclude(entrants: list[Entrant], race: Race, request: argparse.Namespace) -> int:
+def _conclude(entrants: list[Entrant], race: Race, costs: str, request: argparse.Namespace) -> int:
     ranked = sorted(entrants, key=lambda e: (not e.account.converged, e.account.seconds))
     say(_table(ranked))
+    if costs:
+        say(f"\n{costs}")
     if request.plot:
         histories = {e.label: e.account.histories for e in ranked if e.account.histories}
         plots.draw_race(request.plot, histories)
@@ -137,9 +151,10 @@ def run(request: argparse.Namespace) -> int:
             field = [Entrant("as it is", []), *rivals]
         settings = request.time_limit, bool(request.plot), bool(request.program)
         race = Race(program, shared, WORLD.size, progress, *settings)
+        costs = _add_measured_costs(field, race)
         race.run(field)
         progress.close()
-        return _conclude(field, race, request)
+        return _conclude(field, race, costs, request)
 
     with closing(Progress()) as progress:
         status = on_first_rank(compare, progress)

@@ -76,6 +76,8 @@ class Account:
     work: object = None
     #: Of what the program itself printed.
     last_line: str = ""
+    #: Of the costs of a residual and a Jacobian, in a run that asked for them.
+    measurements: list[Solve] = field(default_factory=list)
 
 
 def _read(path: Path) -> str:
@@ -108,11 +110,15 @@ def survey(command: Sequence[str], ranks: int, time_limit: float) -> Program:
 
 
 def run_program(
-    program: Program, options: Sequence[str], ranks: int, time_limit: float, history: bool = False
+    program: Program,
+    options: Sequence[str],
+    ranks: int,
+    time_limit: float,
+    monitor: type[witness.Endings] = witness.Endings,
 ) -> Account:
     """The options are given as they stand, with their prefixes."""
     kind = program.kind
-    recorder = f"from {witness.__name__} import {'Histories' if history else 'Endings'} as monitor"
+    recorder = f"from {witness.__name__} import {monitor.__name__} as monitor"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "methods").mkdir()
@@ -125,18 +131,24 @@ def run_program(
         command = [*program.command, *arguments]
         ending = launch(command, options, ranks, time_limit, folder, variables)
         methods = {path.name for path in (folder / "methods").iterdir()}
-        if ending.status is None:
-            return Account(reason=_late(time_limit), methods=methods)
         log, output, errors = (_read(folder / file) for file in ("log", "output", "errors"))
         # A crash may leave half a line.
         lines = (line for path in folder.glob("solves*") for line in _read(path).split("\n")[:-1])
         solves = [json.loads(line) for line in lines]
 
+    measurements = [solve["measurement"] for solve in solves if solve["measurement"]]
+    if ending.status is None:
+        return Account(reason=_late(time_limit), methods=methods, measurements=measurements)
     printed = _MEMORY.sub("", output)  # which may come before what Fortran has buffered
     ends_failed = bool(solves) and solves[-1]["code"] <= 0
     trouble = last_words(ending.status, printed, errors, ends_failed) if ending.status else ""
     account = _verdict(solves, trouble, kind)
-    account = replace(account, types={solve["type"] for solve in solves}, methods=methods)
+    account = replace(
+        account,
+        types={solve["type"] for solve in solves},
+        methods=methods,
+        measurements=measurements,
+    )
     if not (solves and log):
         unlogged = f"{account.reason}, but the program ended without PetscFinalize"
         reason = unlogged if account.converged else account.reason

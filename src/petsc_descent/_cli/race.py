@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from .._petsc import witness
 from .external import Account, Program, run_program
 from .progress import Progress
 
@@ -24,6 +25,8 @@ class Entrant:
     label: str
     options: list[str]
     replaces_newton: bool = False
+    #: Further options, which have their prefixes already.
+    costs: Sequence[str] = ()
     runs: list[Account] = field(default_factory=list)
     #: Of all its processes, from start to exit.
     wall_seconds: float = 0.0
@@ -63,7 +66,14 @@ class Race:
         self._limit = self.time_limit or LONGEST_SECONDS
 
     def options(self, entrant: Entrant) -> list[str]:
-        return [*self.shared, *self.program.prefixed(entrant.options)]
+        return [*self.shared, *self.program.prefixed(entrant.options), *entrant.costs]
+
+    def measure_costs(self) -> Account:
+        """In a run of its own, since that takes time."""
+        self.progress.show("measuring the costs")
+        newton = [] if self.is_users_program else ["-snes_type", "newtonls"]
+        options = [*self.shared, *newton]
+        return run_program(self.program, options, self.ranks, self._limit, witness.Measurements)
 
     def run(self, entrants: Sequence[Entrant]) -> None:
         for entrant in entrants:
@@ -86,10 +96,11 @@ class Race:
         account = self._time(entrant)
         if (
             entrant.options[:1] == ["-snes_type"]
-            and entrant.label == "GARM"
+            and entrant.label.startswith("GARM")
             and not account.methods
         ):
-            entrant.label, entrant.options, entrant.replaces_newton = "GARM as newtonls", [], True
+            entrant.label += "," * bool(entrant.costs) + " as newtonls"
+            entrant.options, entrant.replaces_newton = [], True
             account = self._time(entrant)
         if entrant.replaces_newton:
             has_run = bool(account.methods)
@@ -108,7 +119,8 @@ class Race:
         if entrant.options:
             program = replace(program, kind=entrant.options[0][1:].removesuffix("_type"))
         options = self.options(entrant)
-        account = run_program(program, options, self.ranks, self._limit, self.records_history)
+        monitor = witness.Histories if self.records_history else witness.Endings
+        account = run_program(program, options, self.ranks, self._limit, monitor)
         entrant.wall_seconds += (wall_seconds := time.monotonic() - start)
         if account.converged and not self.time_limit:
             self._limit = min(self._limit, max(10, 5 * wall_seconds))
