@@ -68,6 +68,14 @@ HELD_OUT = {
     "growing steps, GAMG": Program("dolfinx/allen_cahn", "128 -pc_type gamg", True),
     "Burgers, GAMG": Program("fem/burgers", "100 -pc_type gamg"),
 }
+ON_TWO_RANKS = {
+    "Bratu, mg": TUNED_ON["Bratu, mg"],
+    "p-Bratu, GAMG": TUNED_ON["p-Bratu, GAMG"],
+    "cavity, MUMPS": Program("snes/ex19", f"-da_refine 5 {_CAVITY} {_MUMPS}"),
+    "heat, GAMG": TUNED_ON["heat, GAMG"],
+    "transient cavity, mg": TUNED_ON["transient cavity, mg"],
+    "Gray-Scott, block ILU": TUNED_ON["Gray-Scott, ILU"],
+}
 WEAK_PC = {
     "elliptic, ILU": Program("fem/elliptic", "167 -pc_type ilu"),
     "Burgers, ILU": Program("fem/burgers", "167 -pc_type ilu"),

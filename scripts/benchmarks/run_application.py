@@ -2,7 +2,7 @@
 
 NAME is a module of `applications`, such as `infiltration` or `held_out.ignition`. The resolution
 multiplies the cells in each direction. The last line printed counts the steps taken and the steps
-cut. It exits with 1 if it cannot reach its end.
+cut, and says where each ended. It exits with 1 if it cannot reach its end.
 """
 
 import importlib
@@ -20,10 +20,10 @@ if __name__ == "__main__":
 
     path = PETSc.Options().getString("save_fields", "")
     resolution = PETSc.Options().getReal("resolution", 1)
-    fields, steps, cuts = importlib.import_module(f"applications.{sys.argv[1]}").simulate(
+    fields, positions, cuts = importlib.import_module(f"applications.{sys.argv[1]}").simulate(
         resolution
     )
     if PETSc.COMM_WORLD.rank == 0:
         if path:
             np.savez(path, **fields)
-        print(json.dumps({"steps": steps, "cuts": cuts}))
+        print(json.dumps({"steps": len(positions), "cuts": cuts, "positions": positions}))

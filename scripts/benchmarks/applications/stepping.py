@@ -12,7 +12,8 @@ _MOST_CUTS_IN_A_ROW = 12
 
 class Result(NamedTuple):
     fields: dict[str, np.ndarray]
-    steps: int
+    #: Where each accepted step ended.
+    positions: list[float]
     cuts: int
 
 
@@ -37,12 +38,12 @@ def create_snes(pattern, residual, jacobian, start, defaults):
 
 
 def march(snes, x, stops, step, prepare, next_step, accept=lambda: None):
-    """Step from 0 through the stops, halving any step that fails. Returns the steps and cuts.
+    """Step from 0 through the stops, halving any step that fails. Returns the positions and cuts.
 
     `prepare(position, step)` sets up the solve that ends at that position, and
     `next_step(step, iterations)` follows each one that converges.
     """
-    position, steps, cuts, before = 0.0, 0, 0, x.duplicate()
+    position, positions, cuts, before = 0.0, [], 0, x.duplicate()
     for stop in stops:
         while stop - position > 1e-9 * stop:
             x.copy(before)
@@ -57,13 +58,14 @@ def march(snes, x, stops, step, prepare, next_step, accept=lambda: None):
             else:
                 sys.exit(f"No step from {position:g} converges.")
             accept()
-            position, steps = position + taken, steps + 1
+            position += taken
+            positions.append(position)
             step = next_step(step, snes.getIterationNumber())
-    return steps, cuts
+    return positions, cuts
 
 
 def integrate(pattern, residual, jacobian, start, defaults):
-    """Run TS on residual(t, u, rate) and jacobian(t, u, shift). Returns u, the steps and cuts."""
+    """Run TS on residual(t, u, rate) and jacobian(t, u, shift). Returns u, its times and cuts."""
     x, f = pattern.matrix.createVecs()
     x.array[:] = start
     ts = PETSc.TS().create(PETSc.COMM_SELF)
@@ -75,7 +77,9 @@ def integrate(pattern, residual, jacobian, start, defaults):
     )
     set_defaults(f"{defaults} -ts_exact_final_time matchstep -ts_max_snes_failures 1000")
     ts.setFromOptions()
+    times = []
+    ts.setPostStep(lambda ts: times.append(ts.getTime()))
     ts.solve(x)
     if ts.getConvergedReason() != ts.ConvergedReason.CONVERGED_TIME:
         sys.exit(f"TS stopped at {ts.getTime():g}.")
-    return x.array.copy(), ts.getStepNumber(), ts.getStepRejections()
+    return x.array.copy(), times, ts.getStepRejections()
