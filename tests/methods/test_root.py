@@ -227,6 +227,14 @@ def test_a_start_that_is_the_answer_is_a_success(name, size, offset, has_jacobia
     np.testing.assert_allclose(y, 0, atol=1e-15)
 
 
+def test_an_unknown_that_rounding_hides_has_not_run_away():
+    def f(x):
+        return [np.hypot(x[0], x[1]) - x[0] - x[1], x[1] - 2]
+
+    assert pd.root(f, [1e-17, 2.0]).success
+    assert not pd.root(lambda x: [np.exp(1e20 * x[0]), x[1] - 2], [-1e-17, 2.0]).success
+
+
 def test_a_start_on_the_edge_of_what_f_accepts():
     def f(x):
         assert x[0] >= 0
@@ -235,8 +243,9 @@ def test_a_start_on_the_edge_of_what_f_accepts():
     np.testing.assert_allclose(pd.root(f, [0.0], jac=lambda x: [[1.0]]).x, 3)
 
 
-def test_a_start_where_f_has_underflowed_is_not():
-    assert not pd.root(np.exp, [-1000.0]).success
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1000 * 2.0**-60, 2.0**-60), (1e5, 1e-5)])
+def test_a_start_where_f_has_underflowed_is_not(offset, unit):
+    assert not in_frame(np.exp, [-1000], offset, unit, 1)[0].success
 
 
 @pytest.mark.parametrize(

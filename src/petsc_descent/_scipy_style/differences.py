@@ -26,6 +26,8 @@ _DECADES = 300
 _BEND = 0.2
 # Distances, relative to x, at which an equation that is exactly zero should come to life.
 _REACHES = (STEP, 1e-3, 0.1, 1.0, 1e3, 1e9, 1e18, 1e36)
+# Short in any units, though its cube is still a float.
+_NEXT_TO_ZERO = 1e-100
 
 
 def directions(size: int) -> Any:
@@ -93,9 +95,16 @@ def least_change(equations: Equations, point: Point, rows: Any) -> Any:
 def has_died_out(equations: Equations, point: Point) -> bool:
     """Whether an equation is zero from x onwards, as exp(x) is once it underflows."""
     is_zero, responds = point.f == 0, point.f != 0
-    units = np.where(point.x == 0, 1, point.x)
+    # An unknown that is lost in the others' rounding would stay so if all grew alike.
+    largest = abs(point.x).max()
+    units = np.where(abs(point.x) < VISIBLE * largest, STEP * largest * np.sign(point.x), point.x)
+    units = np.where(units == 0, 1, units)
     for direction in [np.ones(equations.size), directions(equations.size)[1]]:
         is_alive = np.array([~is_zero, ~is_zero])
+        if point is equations.start and is_zero.any():
+            # A start on the very edge, as 0 is for max(x, 0), has not run away.
+            step = np.where(point.x == 0, _NEXT_TO_ZERO, VISIBLE * point.x) * direction
+            is_alive |= abs(np.array(changes(equations, point, step))).max(axis=0) > 0
         for reach in _REACHES:
             if is_alive.all():
                 break
@@ -103,9 +112,6 @@ def has_died_out(equations: Equations, point: Point) -> bool:
                 f = equations.probe(point.x + sign * reach * units * direction)
                 # Next to x, NaN marks the end of the domain. Far away, it may be overflow.
                 side |= (f != 0) if reach == STEP else (abs(f) > 0)
-            # A start on the very edge, as 0 is for max(x, 0), has not run away.
-            if reach == STEP and point is equations.start:
-                is_alive |= is_alive.any(axis=0)
         if (is_alive[0] != is_alive[1]).any():
             return True
         responds |= is_alive[0]
