@@ -147,6 +147,7 @@ class _TimeStepper:
         return Equations(case.model, load, case.coefficients[int(position)])
 
     def _residual(self, _, t: float, u: PETSc.Vec, rate: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._state = u.array_r.copy()
         self._latest = self._at(t)._replace(
             constant=self._case.units.from_change(rate.array_r.real)
         )
@@ -162,6 +163,9 @@ class _TimeStepper:
         distance = 1e6 * (1 + abs(origin).max())
         far.array[:] = units.to_unknowns(origin + distance)
         snes.computeFunction(far, f)
+        if not np.array_equal(self._state, far.array_r):
+            self._stage = None  # newer ARKIMEX first solves for the rate, which is no stage
+            return
         far_rate = self._latest.constant
         snes.computeFunction(x, f)
         rate, right_side = self._latest.constant, snes.getRhs()
@@ -174,8 +178,9 @@ class _TimeStepper:
         self._announce(len(self._solves))
 
     def _after_solve(self, *_: int) -> int:
-        outcome = self._host.outcome(self._snes, self._snes.getSolution())
-        self._solves.append(Solve(self._stage, self._start, outcome))
+        if self._stage:
+            outcome = self._host.outcome(self._snes, self._snes.getSolution())
+            self._solves.append(Solve(self._stage, self._start, outcome))
         self._stage = None
         return 0
 
