@@ -6,7 +6,6 @@ import pytest
 from function import A, B, Function
 from petsc_descent._drivers.step_norm import StepNorm
 from petsc_descent._garm.anderson.chebyshev import Schedule
-from petsc_descent._garm.anderson.drift import Drift
 from petsc_descent._garm.anderson.spectrum import Scale
 from petsc_descent._garm.anderson.track import Track
 from petsc_descent._garm.anderson.window import Window
@@ -41,21 +40,24 @@ def test_scale_has_the_size_and_sign_of_the_dominant_eigenvalue():
     assert scale.top == pytest.approx(-20, rel=0.05)
 
 
-def test_drift_is_a_change_of_the_jacobian():
-    system = Function(lambda u: u**2)
-    drift, lent = Drift(system), [system.vector() for _ in range(3)]
-    drift.watch(system.at(1), lent)
-    assert [drift.is_large(system.at(u), lent) for u in (1.1, 1.5, 0.6)] == [False, True, True]
-
-
 def test_schedule_takes_more_steps_while_slow_and_none_for_a_complex_spectrum():
     schedule, degrees = Schedule(depth=6), []
     for reduction in (0.01, 0.01, 0.9, 0.9, 0.01):
         schedule.review(reduction)
         degrees.append(schedule.degree)
     assert degrees == [1, 1, 4, 8, 8]
+    for _ in range(9):
+        schedule.review(0.9)
+    assert schedule.degree == 32
     schedule.take_note(np.array([1, 0.5 + 0.2j]))
     assert schedule.degree == 1
+
+
+def test_track_refuses_a_steady_rise():
+    system = Function(lambda u: u)
+    track = Track(system, system.at(1), system.at(3))
+    track.accept(50 * track.size)
+    assert track.is_overshoot(3 * track.size)
 
 
 def test_track_refuses_an_overshoot_and_returns_to_the_best():

@@ -142,7 +142,7 @@ def test_any_sign_of_jacobian(entries):
     np.testing.assert_allclose(entries @ solve_ksp(make_ksp(pd.GARM(), entries), b), b, atol=1e-8)
 
 
-def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monkeypatch):
+def test_leaves_chebyshev_steps_where_they_amplify_slow_complex_modes(monkeypatch):
     rotations = [[[x, 0.02], [-0.02, x]] for x in np.linspace(0.005, 0.1, 50)]
     a = block_diag(np.diag(np.geomspace(1e-5, 1, 200)), *rotations)
 
@@ -153,8 +153,20 @@ def test_takes_fewer_chebyshev_steps_where_they_amplify_slow_complex_modes(monke
         return ksp.getIterationNumber()
 
     guarded = iterations()
-    monkeypatch.setattr(chebyshev, "MOST_LINEAR_GROWTH", np.inf)
+    monkeypatch.setattr(chebyshev, "SCATTER", np.inf)
     assert guarded < 0.75 * iterations()
+
+
+def test_rebuilds_a_preconditioner_that_has_gone_stale():
+    """With the first one alone it takes over 1000 evaluations."""
+    a, method = laplacian(100), pd.GARM(count="steps")
+    limits = {"rtol": 0, "atol": 1e-8, "stol": 0, "max_it": 300}
+    snes = make_snes(
+        method, lambda u: a @ u + np.expm1(u), 100, lambda u: a + np.diag(np.exp(u)), "lu", **limits
+    )
+    solve_snes(snes, np.linspace(0, 10, 100))
+    assert snes.getConvergedReason() > 0
+    assert record(snes)["Jacobians"] > 1
 
 
 def test_drops_a_preconditioner_that_hides_the_residual():
@@ -186,7 +198,7 @@ def test_says_so_when_it_is_stuck_at_a_local_minimum():
     assert snes.getFunctionNorm() < 2.1
 
 
-# Whether a leap leaves their local minima is a matter of rounding. The benchmark counts them too.
+# Rounding decides whether a step uphill leaves their local minima. The benchmark counts them too.
 BY_LUCK = {"rosenbrock 10", "freudenstein_roth 2"}
 
 

@@ -5,7 +5,7 @@ import pytest
 from petsc4py import PETSc
 
 import petsc_descent as pd
-from benchmarks import residuals, sweeps, tutorials
+from benchmarks import classical, residuals, sweeps, tutorials
 from benchmarks.hosted import options_set
 from benchmarks.programs import GARM
 from function import A, Function
@@ -79,7 +79,7 @@ def test_no_cliff_with_a_flux_limiter(n, limiter, diffusion):
 
 
 @pytest.mark.mpi
-def test_the_opening_loses_nothing_to_gmres():
+def test_the_untruncated_window_loses_nothing_to_gmres():
     """GMRES needs all 36 products here, and a window of 19 pairs far more."""
     n = 36
     a, b = laplacian(n) + 0.5 * (np.eye(n) - np.eye(n, k=-1)), np.eye(n)[0]
@@ -89,7 +89,7 @@ def test_the_opening_loses_nothing_to_gmres():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("depth", [1, 2, 5])
-def test_pairs_are_still_true_secants_after_the_opening(depth):
+def test_pairs_are_still_true_secants_after_truncation(depth):
     system = Function()
     window, now = Window(system, depth), system.at(0)
     for step in range(2 * depth + 3):
@@ -102,11 +102,11 @@ def test_pairs_are_still_true_secants_after_the_opening(depth):
         (change := window.next_change()).waxpy(-1, now.f, new.f)
         window.append(system.norm(change) ** 2, new.f, now.u, new.u)
         now = new
-    assert not window.is_in_opening
+    assert not window.is_untruncated
 
 
 @pytest.mark.mpi
-def test_the_opening_ends_in_nested_vectors():
+def test_the_window_is_truncated_in_nested_vectors():
     parts = [vector(np.zeros(50)) for _ in range(2)]
     a, u = matrix(laplacian(50)), PETSc.Vec().createNest(parts)
 
@@ -124,18 +124,19 @@ def test_the_opening_ends_in_nested_vectors():
 
 
 @pytest.mark.mpi
-def test_fixed_values_are_met_at_once():
+@pytest.mark.parametrize("unit", [1, 300])
+def test_fixed_values_are_met_at_once(unit):
     """Their rows have the opposite sign to the others, as in many programs."""
     n = 30
 
     def function(u):
-        f = -laplacian(n) @ u - 0.01 * u**3
-        f[[0, -1]] = u[0] - 1, u[-1] - 2
+        f = -laplacian(n) @ u - 0.01 * u**3 / unit**2
+        f[[0, -1]] = u[0] - unit, u[-1] - 2 * unit
         return f
 
     assert record(_solve(function, np.zeros(n)))["steps to fixed values"] == 1
     snes = make_snes(pd.GARM(), function, n, max_it=1)
-    np.testing.assert_array_equal(solve_snes(snes, np.zeros(n))[[0, -1]], [1, 2])
+    np.testing.assert_array_equal(solve_snes(snes, np.zeros(n))[[0, -1]], [unit, 2 * unit])
 
 
 @pytest.mark.mpi
@@ -153,9 +154,9 @@ def test_a_smooth_first_residual_does_not_leave_the_steps_too_long():
     assert 0 < found["estimated alpha"] * 4 < 2.1
 
 
-def _upwind(n):
+def _upwind(n, speed=2):
     """Its residual hardly falls until the steps have crossed the grid, which takes n of them."""
-    a = laplacian(n) + 2 * (np.eye(n) - np.eye(n, k=-1))
+    a = laplacian(n) + speed * (np.eye(n) - np.eye(n, k=-1))
     return lambda u: a @ u - 1, np.zeros(n)
 
 
@@ -165,19 +166,45 @@ def test_chebyshev_steps_do_not_hold_up_convection():
 
 
 def test_a_plateau_is_waited_out_where_newtons_steps_crawl():
-    snes = _solve(*_upwind(300), pd.GARM(depth=3), rtol=1e-6)
+    snes = _solve(*_upwind(300, speed=10), pd.GARM(depth=3), rtol=1e-6)
     assert record(snes)["plateaus"] > 0
     assert snes.getFunctionEvaluations() < 4 * 300
 
 
+def test_a_short_window_does_not_hold_up_convection():
+    assert _solve(*_upwind(300), pd.GARM(depth=3), rtol=1e-6).getFunctionEvaluations() < 4 * 300
+
+
+def test_the_wait_on_a_plateau_ends_where_there_is_no_root():
+    a = laplacian(60)
+    a[0] = 0
+    snes = make_snes(pd.GARM(depth=3), lambda u: a @ u - 1, 60, max_it=100_000)
+    snes.setMaxFunctionEvaluations(100_000)
+    solve_snes(snes, np.zeros(60))
+    assert snes.getConvergedReason() == SNESReason.DIVERGED_LINE_SEARCH
+    assert snes.getFunctionEvaluations() < 10_000
+
+
+@pytest.mark.skipif(IS_COMPLEX, reason="a limiter compares real numbers")
+def test_a_short_window_keeps_its_newest_pairs_and_drops_a_stale_one():
+    """Without either rule it takes over 500 evaluations."""
+    equations = residuals.limited_advection(32, "minmod", 2e-3)
+    assert _solve(*equations, pd.GARM(depth=3)).getFunctionEvaluations() < 400
+
+
+def test_cycles_that_have_gained_start_again_with_no_newton_step():
+    counts = record(_solve(*classical.SYSTEMS["hammarling 9"]))
+    assert counts["restarts"] > counts.get("Newton rescues", 0)
+
+
 def test_chebyshev_steps_give_way_to_single_ones_for_longer_and_longer():
     schedule, waits = Schedule(depth=6), []
-    for _ in range(3):
+    for _ in range(4):
         waits.append(next(period for period in range(1, 99) if schedule.review(0.9)))
         assert not schedule.note_growth(0.9)
-        assert schedule.note_growth(1.1)
+        assert schedule.note_growth(1.2)
         assert schedule.degree == 1
-    assert waits == [2, 4, 8]
+    assert waits == [2, 2, 3, 6]
 
 
 @pytest.mark.parametrize(("good", "patience", "wait"), [(10, 0, 36), (200, 0, 200), (10, 72, 72)])

@@ -7,6 +7,9 @@ from scipy.sparse.linalg import lsqr
 
 import petsc_descent as pd
 from benchmarks import matrices
+from petsc_descent._garm.ksp.choice import Choice
+from petsc_descent._linalg.cg import CG
+from petsc_descent._linalg.idr import IDR
 from support import (
     IS_COMPLEX,
     WORLD,
@@ -124,6 +127,23 @@ def test_notices_asymmetry_that_the_first_steps_did_not_reach():
     assert 0 < record(ksp)["short recurrence steps"] < 40
 
 
+def test_goes_back_to_cg_after_a_false_sign_of_asymmetry(monkeypatch):
+    """Restarted GMRES stalls on this matrix, and IDR is made to break down."""
+    answers = iter([False])
+    monkeypatch.setattr(CG, "_is_conjugate", lambda *_: next(answers, True))
+    monkeypatch.setattr(IDR, "run", lambda _: iter(()))
+    a = sp.diags(np.r_[-np.geomspace(1e-4, 1, 30), np.geomspace(1e-4, 1, 30)])
+    counts = record(_solved(pd.GARM(depth=3), a, np.ones(60)))
+    assert counts["short recurrence steps"] > 60
+
+
+def test_the_first_trial_of_idr_ends_where_it_stands_still():
+    choice = Choice(window=10)
+    choice.after_cycle(0.01, has_large_imaginary_parts=False)
+    trial = choice.trial(1.0, steps_so_far=10)
+    assert [trial.keeps_up(0.9) for _ in range(41)] == [True] * 40 + [False]
+
+
 @NORMS
 def test_a_preconditioner_that_is_not_symmetric(norm, options):
     a, options["pc_sor_forward"] = matrices.diffusion(8, 1), True
@@ -202,6 +222,16 @@ def test_least_squares_of_deficient_rank_gets_the_shortest_answer(scale):
     b, x = vector(scale * _noise(30, 2)), vector(np.zeros(12))
     make_ksp(pd.GARM(), matrix(a), atol=0).solve(b, x)
     np.testing.assert_allclose(gathered(x), np.linalg.pinv(a, 1e-10) @ gathered(b), rtol=1e-7)
+
+
+def test_a_slow_least_squares_solve_leaves_even_columns_unscaled():
+    left, right = (np.linalg.qr(_noise((rows, 25), rows))[0] for rows in (60, 30))
+    a = left * np.logspace(0, -3, 25) @ right.T
+    b, x = vector(_noise(60)), vector(np.zeros(30))
+    (ksp := make_ksp(pd.GARM(), matrix(a), atol=0)).solve(b, x)
+    shortest = np.linalg.pinv(a, 1e-10) @ gathered(b)
+    assert ksp.getIterationNumber() > 30
+    assert np.linalg.norm(gathered(x) - shortest) < 1e-3 * np.linalg.norm(shortest)
 
 
 @pytest.mark.parametrize("pc", ["none", "jacobi"])

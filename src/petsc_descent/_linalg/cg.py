@@ -20,10 +20,8 @@ from .symmetry import HALF_THE_DIGITS
 
 #: Symmetry is tested this often, which adds under a dot product to a step.
 STEPS_BETWEEN_SYMMETRY_TESTS = 8
-#: CG needs each direction conjugate to the last. Rounding leaves far less than this of the pivot.
+#: The share of the pivot by which conjugacy may fail. The KKT matrix cvxqp1 needs this room.
 LOST_CONJUGACY = 1e-2
-#: After a pivot has vanished, more will, and rounding lifts them a little each time.
-SMALL_PIVOT = 1e-3
 
 
 class Start(NamedTuple):
@@ -59,7 +57,6 @@ class CG:
                 self.is_symmetric = False
                 return
             if abs(pivot) <= least_pivot * abs(weight):
-                least_pivot = SMALL_PIVOT * self._scale
                 yield
                 self._step_in_block(self._plane(pivot))
             else:

@@ -15,6 +15,7 @@ from .._system import Breakdown, Failure, Point, System, require_finite
 from .eigenvalues import fill_with_noise
 
 #: Columns further apart than this in size cost least squares four digits, and are worth scaling.
+#: Scaling even ones would only spoil the shortest answer of a system of deficient rank.
 UNEVEN_COLUMNS = 100.0
 #: Products that measure each column to within a factor of two or so.
 COLUMN_PROBES = 8

@@ -13,7 +13,8 @@ from .._system import Breakdown, Failure, Point, System
 from .arnoldi import arnoldi
 from .derivative import Derivative
 
-_ARNOLDI_STEPS = 6
+#: Enough to come within a tenth of the dominant eigenvalue.
+ARNOLDI_STEPS = 6
 
 
 def fill_with_noise(vector: PETSc.Vec, seed: int = 0) -> None:
@@ -42,7 +43,7 @@ def ritz_values(
             if z is not None:
                 # Equations that hold exactly, such as Dirichlet rows, must not limit the step.
                 start.array[z.array_r == 0] = 0
-        hessenberg = arnoldi(derivative, [start], islice(spare, _ARNOLDI_STEPS))
+        hessenberg = arnoldi(derivative, [start], islice(spare, ARNOLDI_STEPS))
     return np.linalg.eigvals(hessenberg[:-1]) if hessenberg.size else np.zeros(1)
 
 

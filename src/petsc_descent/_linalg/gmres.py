@@ -15,7 +15,8 @@ from .arnoldi import project_out
 #: Writes its result to its second argument, which is never the first.
 Operator = Callable[["PETSc.Vec", "PETSc.Vec"], object]
 
-#: A new vector that leaves less than this outside the basis is orthogonalised again.
+#: A new vector that leaves less than this outside the basis is orthogonalised again. Without
+#: that, strong convection with ILU takes three times the products.
 CANCELLATION = 0.1
 
 

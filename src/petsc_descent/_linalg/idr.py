@@ -14,12 +14,11 @@ from .._system import Breakdown, Failure, Point, require_finite
 from .eigenvalues import fill_with_noise
 from .smoothing import Smoothing
 from .space import Phase, Space
+from .symmetry import HALF_THE_DIGITS
 
 #: The relaxation is as long as if the residual and its image had this cosine (Sleijpen and van
 #: der Vorst), since a shorter one leaves the next steps to rounding.
 LEAST_COSINE = 0.7
-#: The residual may rise by the inverse of this, and still leave some digits to gain.
-DIGITS_LEFT_BY_A_SPIKE = 1e-12
 
 
 class IDR:
@@ -41,7 +40,8 @@ class IDR:
         self._first_size = 0.0
 
     def run(self) -> Phase:
-        highest = self._point.norm / calls.scaled(DIGITS_LEFT_BY_A_SPIKE)
+        # A higher spike would leave too few digits to gain, as on the matrix olm1000.
+        highest = self._point.norm / calls.scaled(HALF_THE_DIGITS)
         while self._relaxation and self._smoothing.rough_norm < highest:
             overlaps = self._system.multi_dot(self._residual, self._shadows)
             for k in range(len(overlaps)):

@@ -6,29 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .progress import PERIOD
+from .progress import GOOD_GAIN, PERIOD, SCATTER
 
-#: A period that leaves more of the residual than this is slow, and calls for more steps a cycle.
-SLOW_PERIOD = 0.15
-#: Fewer would not repay their estimate of L. More would outrun the nonlinearity.
+#: Fewer steps would not repay their estimate of L. More would make a stall cost too much to find.
 FIRST_DEGREE, LAST_DEGREE = 4, 32
-#: Their interval reaches this far beyond L, which is estimated from below.
+#: Their interval reaches this far beyond L, which is estimated from below. `ex46` needs the room.
 TOP_MARGIN = 1.1
-#: It reaches down to (this/degree)² of its top, which is about as far as they can damp.
+#: It reaches down to (this/degree)² of its top. With less reach, `ex25` takes a fifth longer.
 BOTTOM_REACH = 0.75
-#: Ritz values with more than this share of imaginary part lie outside their ellipse.
+#: Ritz values with this share of imaginary part lie outside their ellipse, as under flux limiters.
 MOST_IMAGINARY = 0.03
-#: A nonnormal Jacobian with a real spectrum gives this much growth, and recovers.
-MOST_LINEAR_GROWTH = 4
-#: Where a residual is nearly linear and symmetric, they only lower it. So any growth beyond a
-#: trace shows kinks or curvature, on which single steps do better.
-MOST_GROWTH = 1.05
-#: Single steps last for this many times `depth`: the window's opening, and time for a solve that
-#: has just left its plateau there to show that it is fast.
-FIRST_WINDOWS = 3
-#: Periods of single steps: at least at the start, after an overshoot, and after a complex
-#: spectrum or growth.
-FIRST_PERIODS, PERIODS_AFTER_OVERSHOOT, PERIODS_IF_UNSUITED = 2, 3, 4
+#: Single steps last for this many times `depth`, so that short solves such as `ex18`'s end in them.
+SINGLE_STEP_WINDOWS = 3
 
 
 def chebyshev_steps(degree: int, eigenvalue: float) -> Iterator[tuple[float, float]]:
@@ -48,49 +37,42 @@ class Schedule:
     reach further, and share its vector work among several residuals.
     """
 
-    def __init__(self, depth: int, is_linear: bool = False, may_end_soon: bool = False) -> None:
-        self._depth, self._periods_off = depth, PERIODS_IF_UNSUITED
-        self._highest_degree, self._growth = LAST_DEGREE, 1.0
-        self._is_linear = is_linear
-        periods = -(-FIRST_WINDOWS * depth // PERIOD) if may_end_soon else 0
-        self.hold_at_one(max(periods, FIRST_PERIODS))
+    def __init__(self, depth: int) -> None:
+        self._depth, self._growth = depth, 1.0
+        self._windows_off = SINGLE_STEP_WINDOWS
+        self.hold_at_one(SINGLE_STEP_WINDOWS)
 
-    def hold_at_one(self, periods: int) -> None:
-        self.degree, self._periods_left = 1, periods
+    def hold_at_one(self, windows: int) -> None:
+        self.degree, self._cycles_left = 1, windows * self._depth
 
-    def _put_off(self) -> None:
+    def put_off(self) -> None:
         """Look again less and less often."""
-        self.hold_at_one(self._periods_off)
-        self._periods_off *= 2
+        self.hold_at_one(self._windows_off)
+        self._windows_off *= 2
 
     def take_note(self, ritz_values: np.ndarray) -> None:
         """Chebyshev steps amplify modes off the real axis."""
         if abs(ritz_values.imag).max() >= MOST_IMAGINARY * abs(ritz_values).max():
-            self._put_off()
+            self.put_off()
 
     def note_growth(self, factor: float) -> bool:
-        """True if it retreats: steps that keep raising the residual have met kinks, curvature,
-        or complex modes that Arnoldi did not show.
+        """True if it retreats. Where a residual is nearly linear and symmetric, Chebyshev steps
+        only lower it. So growth shows kinks, curvature, or complex modes that Arnoldi missed.
         """
-        if self._is_linear and self.degree == FIRST_DEGREE:
-            return False
         self._growth = max(self._growth * factor, 1.0)
-        if self._growth <= (MOST_LINEAR_GROWTH if self._is_linear else MOST_GROWTH):
+        if self._growth <= SCATTER:
             return False
         self._growth = 1.0
-        if self.degree > FIRST_DEGREE:
-            self.degree = self._highest_degree = self.degree // 2
-        else:
-            self._put_off()
+        self.put_off()
         return True
 
     def review(self, reduction: float) -> bool:
         """True if Chebyshev steps begin now, and need the dominant eigenvalue."""
-        self._periods_left -= 1
-        if reduction <= SLOW_PERIOD or self._periods_left > 0:
+        self._cycles_left -= PERIOD
+        if reduction <= GOOD_GAIN or self._cycles_left > 0:
             return False
         begins = self.degree == 1
-        self.degree = FIRST_DEGREE if begins else min(2 * self.degree, self._highest_degree)
+        self.degree = FIRST_DEGREE if begins else min(2 * self.degree, LAST_DEGREE)
         # In stages, because convection also makes progress slow, and suffers from high degrees.
-        self._periods_left = -(-2 * self._depth // PERIOD)
+        self._cycles_left = 2 * self._depth
         return begins

@@ -4,7 +4,7 @@ until the steps overshoot or stall:
     v = the combination of the window's iterates with the least ‖g‖, where g = M⁻¹f
     u = v after one relaxation step, or several of Chebyshev's
     put the new differences in the window
-    now and then, review the preconditioner, and the length and number of the steps
+    now and then, review the length and number of the steps
 """
 
 from __future__ import annotations
@@ -14,39 +14,25 @@ from collections.abc import Generator
 
 import numpy as np
 
+from ..._linalg.eigenvalues import ARNOLDI_STEPS
 from ..._methods.base import Iterates
 from ..._petsc import PETSc
 from ..._system import Pair, Point, System
-from .chebyshev import (
-    PERIODS_AFTER_OVERSHOOT,
-    SLOW_PERIOD,
-    Schedule,
-    chebyshev_steps,
-)
-from .drift import Drift
+from .chebyshev import TOP_MARGIN, Schedule, chebyshev_steps
 from .fixed_values import meet_fixed_values
-from .progress import GAIN, PERIOD, Progress
+from .progress import GOOD_GAIN, PERIOD, SCATTER, Progress
 from .spectrum import Probe, Scale
 from .track import Track
 from .window import Window
 
-#: Steps that suit the Jacobian end below what the fit promised. This much above, in the mean of
-#: a period, is beyond the scatter of those that do.
-MOST_MEAN_RISE = 1.1
-#: The first cycles, whose steps are read for a larger L than the first product showed.
+#: The first cycles' steps are read for a larger L than the first product showed, as a smooth first
+#: residual needs.
 CALIBRATING_CYCLES = 3
-#: A fit that leaves less than this has moved further than the step, and spoils that reading.
-GOOD_FIT = 0.5
-#: An overshoot is L's fault if Arnoldi's process then finds it this much larger.
-LARGER_EIGENVALUE = 1.05
-#: Pairs that the window gives up to hold Arnoldi's basis.
-SLOTS_FOR_ARNOLDI = 4
-#: Two fits in a row that agree this closely have found the same point.
+#: Two fits in a row that agree this closely have found the same point. `ex19` would stall there.
 UNMOVED = 0.999
-#: A relaxation at most doubles g, so a residual this far above the fit's shows wrong pairs.
+#: A relaxation at most doubles g, so a residual this far above the fit's shows wrong pairs, as in
+#: the eikonal and H-equations.
 BROKEN_PROMISE = 4
-#: After a period that leaves less than this, the solve ends before a rebuild could pay.
-FAST_PERIOD = 1e-2
 
 #: Its result is False where the new point had to be refused.
 Cycle = Generator[Point, bool | None, bool]
@@ -55,28 +41,24 @@ Cycle = Generator[Point, bool | None, bool]
 class Cycles:
     def __init__(self, system: System, track: Track, depth: int, alpha: float | None) -> None:
         self._system, self._track, self._depth, self._given_alpha = system, track, depth, alpha
-        # With a matrix at hand, steps come only after a Krylov solve has proved slow.
-        self._may_end_soon = not system.linear and system.jacobian is None
-        self.window = Window(system, depth, has_opening=self._may_end_soon)
-        self.drift, self._scale = Drift(system), Scale(system)
+        self.window = Window(system, depth)
+        self._scale = Scale(system)
         self._may_have_fixed_values = not (system.linear or system.preconditioned or alpha)
 
     def run(self, patience: int = 0) -> Iterates:
         """`patience` is for a start on a plateau: the least number of steps to wait for a gain."""
         track, window = self._track, self.window
         yield from self._begin()
-        if patience:  # the residual there has only slow modes, and shows nothing of L
-            self._scale.sample(track.now, self._spare(1))
-        self._schedule = schedule = Schedule(self._depth, self._system.linear, self._may_end_soon)
+        self._schedule = schedule = Schedule(self._depth)
         progress, estimate = Progress(patience), math.inf
         while not progress.has_stalled:
             if (degree := schedule.degree) > 1:
-                window.end_opening()
+                window.truncate()
             weights, fall = window.fit()
             last, estimate = estimate, math.sqrt(max(track.size * track.size - fall, 0))
             expected = estimate
             is_unmoved = UNMOVED * last < estimate < last / UNMOVED
-            if degree == 1 and is_unmoved and not window.is_in_opening:
+            if degree == 1 and is_unmoved and not window.is_untruncated:
                 # A step from the same best point would repeat the last one. While no pair is
                 # forgotten, the least move gives a new direction, as in GMRES on a plateau.
                 weights[:], expected = 0, track.size
@@ -90,11 +72,13 @@ class Cycles:
             rise = track.size / expected if taken and expected else 1.0
             progress.note(degree, min(track.best_size, estimate or math.inf), rise)
             if progress.cycles % PERIOD == 1:
-                self._review(*progress.end_period(estimate), is_first=progress.cycles == 1)
-            if track.pc_has_changed:  # by the review, or by the lag options
+                reduction, rise = progress.end_period(estimate)
+                if progress.cycles > 1:
+                    self._review(reduction, rise)
+            if track.pc_has_changed:  # by the lag options
                 track.start_afresh()
                 window.clear()
-                schedule.hold_at_one(periods=1)
+                schedule.hold_at_one(windows=0)
                 progress.forget_sizes()
                 estimate = math.inf
 
@@ -121,7 +105,7 @@ class Cycles:
         window.relax(weights, alpha, now.u, g, new.u)
         estimate = None
         # After a good fit, the next residual shows the nonlinearity and not the step.
-        if cycle < CALIBRATING_CYCLES and expected > GOOD_FIT * track.size:
+        if cycle < CALIBRATING_CYCLES and expected > GOOD_GAIN * track.size:
             estimate = self._lend_estimate(weights)
         if (sizes := self._measure(window.next_change())) is None:
             yield now
@@ -194,38 +178,24 @@ class Cycles:
         known = scale.top if degree > 1 else scale.eigenvalue
         self._estimate_spectrum()
         scale.eigenvalue = scale.top
-        if abs(scale.top) >= LARGER_EIGENVALUE * abs(known):
+        if abs(scale.top) >= TOP_MARGIN * abs(known):
             return True
-        self._schedule.hold_at_one(PERIODS_AFTER_OVERSHOOT)
+        self._schedule.put_off()
         return degree > 1
 
-    def _review(self, reduction: float, rise: float, is_first: bool) -> None:
-        system, schedule, now = self._system, self._schedule, self._track.now
-        if system.can_rebuild and self._pc_is_stale(reduction):
-            system.rebuild_preconditioner(now)
-            self.drift.watch(now, self._spare(1))
-        elif is_first:
-            return
-        else:
-            is_rough = reduction > SLOW_PERIOD and rise > MOST_MEAN_RISE
-            if (is_rough or reduction > GAIN) and schedule.degree == 1 and not self._given_alpha:
-                system.counts["new step lengths"] += 1
-                self._scale.sample(now, self._spare(1))
-            if schedule.review(reduction):
-                self._estimate_spectrum()
+    def _review(self, reduction: float, rise: float) -> None:
+        system, schedule = self._system, self._schedule
+        if rise > SCATTER and schedule.degree == 1 and not self._given_alpha:
+            system.counts["new step lengths"] += 1
+            self._scale.sample(self._track.now, self._spare(1))
+        if schedule.review(reduction):
+            self._estimate_spectrum()
         system.findings["relaxation steps a cycle"] = schedule.degree
-
-    def _pc_is_stale(self, reduction: float) -> bool:
-        """Only slow progress pays for a rebuild, and only if the Jacobian has changed."""
-        if not self.drift.is_watching:
-            self.drift.watch(self._track.now, self._spare(1))
-            return False
-        return reduction > FAST_PERIOD and self.drift.is_large(self._track.now, self._spare(1))
 
     def _spare(self, slots: int) -> list[PETSc.Vec]:
         new = self._track.new
         return [new.u, new.f, *self.window.lend(slots), *([new.z] if new.z else [])]
 
     def _estimate_spectrum(self) -> None:
-        lent = self._spare(SLOTS_FOR_ARNOLDI)
+        lent = self._spare(ARNOLDI_STEPS // 2 + 1)  # with the spare point, all that it needs
         self._schedule.take_note(self._scale.estimate(self._track.now, lent))

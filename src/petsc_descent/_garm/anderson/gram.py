@@ -10,11 +10,11 @@ import numpy as np
 from ..._linalg.fit import fit
 from ..._petsc import PETSc, calls
 
-#: The newest pairs are never merged: they carry the short recurrence of a symmetric problem.
+#: The newest pairs are never merged: they carry the short recurrence of a symmetric problem, on
+#: which a short window depends.
 RECENT_PAIRS = 2
-#: The fit's damping of a pair: above the error of a dot product when it is
-#: new, and growing with each cycle, so that newer pairs are preferred where they are dependent.
-NEWEST_PENALTY, PENALTY_GROWTH, OLDEST_PENALTY = 1e-13, 1.67, 1e-9
+#: The fit's damping of each pair, just above the error of a dot product.
+DAMPING = 1e-13
 
 
 class Gram:
@@ -22,12 +22,10 @@ class Gram:
 
     def __init__(self, depth: int) -> None:
         self._depth, self._recent = depth, min(RECENT_PAIRS, depth // 2)
-        self._least_penalty = calls.scaled(NEWEST_PENALTY)
-        self._most_penalty = calls.scaled(OLDEST_PENALTY)
+        self._damping = calls.scaled(DAMPING)
         self._tiny = float(np.finfo(PETSc.RealType).tiny)
         self._gram = np.zeros((2 * depth, 2 * depth), PETSc.ScalarType)
         self._overlaps = np.zeros(2 * depth, PETSc.ScalarType)  # Δgᴴg for the newest g
-        self._penalties = np.zeros(2 * depth)
         #: The slots in use, oldest first, and the number of cycles that each one spans.
         self.order: list[int] = []
         self._spans: list[int] = []
@@ -54,14 +52,11 @@ class Gram:
 
     def fill(self, square: float, overlaps: np.ndarray) -> None:
         """The slot just opened: its ‖Δg‖², and Δgᴴg of all slots for the g at its end."""
-        gram, penalties, slot, used = self._gram, self._penalties, self.order[-1], self.used
+        gram, slot, used = self._gram, self.order[-1], self.used
         gram[used, slot] = column = overlaps - self._overlaps[used]
         gram[slot, used] = column.conj()
         gram[slot, slot] = max(square, self._tiny)
         self._overlaps[used] = overlaps
-        # Where the pairs are dependent, the newer ones are preferred.
-        np.minimum(PENALTY_GROWTH * penalties, self._most_penalty, out=penalties)
-        penalties[slot] = self._least_penalty
 
     def solve(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
@@ -69,13 +64,14 @@ class Gram:
             return np.zeros(0), 0.0
         used = self.used
         overlaps = self._overlaps[used]
-        weights = fit(self._gram[used][:, used], overlaps, self._penalties[used])
+        weights = fit(self._gram[used][:, used], overlaps, self._damping)
         return weights, float(np.vdot(weights, overlaps).real)
 
     def thin(self) -> tuple[int, int] | None:
         """Free a slot. Gives the older and the newer slot if the newer is added to the older."""
         spans, gram = self._spans, self._gram
         old = len(spans) - self._recent
+        # A pair that spans too many cycles is out of date, and wastes a slot of a short window.
         if old < 2 or spans[0] > 2 * self._depth:
             self.drop_oldest()
             return None
@@ -99,5 +95,4 @@ class Gram:
         order, count = self.order, len(self.order)
         self._gram[:count, :count] = self._gram[np.ix_(order, order)]
         self._overlaps[:count] = self._overlaps[order]
-        self._penalties[:count] = self._penalties[order]
         self.order, self._used = list(range(count)), None

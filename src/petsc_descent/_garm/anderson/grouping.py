@@ -9,9 +9,6 @@ from ..._methods.rounding import noise_level
 from ..._system import Point, System
 from .progress import GOOD_GAIN, PERIOD
 
-#: A round gains at least this, however loose -ksp_rtol is.
-FAR = 0.5
-
 
 def in_rounds(system: System, steps: Iterates) -> Iterates:
     """The first point, then those that have gained what a linear solve of Newton's would."""
@@ -20,7 +17,7 @@ def in_rounds(system: System, steps: Iterates) -> Iterates:
         target, watch = system.tolerances.target(point.norm), _RoundingWatch(system, point.norm)
         while True:
             yield point
-            goal = point.norm * min(system.tolerances.ksp_rtol, FAR)
+            goal = point.norm * min(system.tolerances.ksp_rtol, GOOD_GAIN)
             goal = max(goal, target) if point.norm > target else goal
             for point in steps:
                 system.counts["steps"] += 1

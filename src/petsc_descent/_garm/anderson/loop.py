@@ -16,15 +16,14 @@ from ..._methods.base import Iterates
 from ..._system import Breakdown, Failure, Point, System
 from .cycles import Cycles
 from .newton_krylov import newton_step
-from .progress import GAIN, GOOD_GAIN, PATIENCE
-from .track import Track
+from .progress import GAIN, GOOD_GAIN, MOST_FRUITLESS, PATIENCE
+from .track import MOST_RISE, Track
 
-#: The wait doubles up to here. Beyond it, rounding or a local minimum is the likelier cause.
+#: The wait on a plateau doubles up to here, so that a solve with no root still ends.
 MOST_PATIENCE = 1000
-#: Rescues with no progress before giving up: enough for six leaps.
-MOST_FRUITLESS_RESCUES, RESCUES_BETWEEN_LEAPS = 40, 6
-#: How far above the best ‖g‖ the first leap out of a local minimum may go.
-FIRST_LEAP = 1e3
+#: Of the Newton steps that gain nothing, one in this many may go uphill, to leave a local minimum
+#: such as that of Freudenstein and Roth's system.
+UPHILL_PERIOD = 3
 
 
 def steps(
@@ -48,8 +47,9 @@ def steps(
         if track.pc_hides_residual and system.drop_preconditioner():
             track.start_afresh()
             continue
-        has_gained, has_halved = track.size < GAIN * before, track.size < GOOD_GAIN * before
-        if not (has_gained and rescues.rebuild_pc()) and not has_halved:
+        if track.size < GAIN * before and system.rebuild_preconditioner(track.now):
+            track.start_afresh()
+        elif track.size >= GOOD_GAIN * before:  # otherwise an empty window is remedy enough
             yield from rescues.run()
 
 
@@ -60,19 +60,13 @@ class _Rescues:
         #: Steps that the cycles are to wait for a gain, once restarted GMRES has done no better.
         self.patience = 0
 
-    def rebuild_pc(self) -> bool:
-        if rebuilt := self._system.rebuild_preconditioner(self._track.now):
-            self._track.start_afresh()
-            self._cycles.drift.forget()
-        return rebuilt
-
     def run(self) -> Iterates:
         track, is_tame = self._track, False
         while not is_tame:
             lowest = track.lowest_norm
             is_tame = yield from self._step()
             self._fruitless = 0 if track.lowest_norm < GAIN * lowest else self._fruitless + 1
-            if self._fruitless > MOST_FRUITLESS_RESCUES:
+            if self._fruitless > MOST_FRUITLESS:
                 track.return_to_best()
                 yield track.now
                 raise Breakdown(
@@ -81,10 +75,10 @@ class _Rescues:
                     "local minimum; try a looser tolerance or another initial guess",
                 )
 
-    def _leap(self) -> float:
-        """How high ‖g‖ may rise: now and then far, and less each time so that none repeats."""
-        leaps, turn = divmod(self._fruitless + 1, RESCUES_BETWEEN_LEAPS)
-        return 0 if turn else FIRST_LEAP * self._track.best_size / 2 ** (leaps - 1)
+    def _ceiling(self) -> float:
+        """How high the next step may take ‖g‖: less at each try uphill, so that none repeats."""
+        tries, turn = divmod(self._fruitless + 1, UPHILL_PERIOD)
+        return self._track.size if turn else MOST_RISE**2 * self._track.best_size / tries
 
     def _step(self) -> Generator[Point, bool | None, bool]:
         """True where the problem now looks tame enough to accelerate again, or too stiff not to."""
@@ -92,14 +86,11 @@ class _Rescues:
         system.counts["Newton rescues"] += 1
         window.clear()
         before, work = track.size, window.lend_all()
-        length, size, crawls = yield from newton_step(
-            system, track.now, track.new, work, self._leap()
-        )
+        step = newton_step(system, track.now, track.new, work, self._ceiling())
+        length, size, crawls = yield from step
         if length:
             track.accept(size)
         yield track.now
-        if 0 < length < 1 or size < GOOD_GAIN * before:
-            self.rebuild_pc()
         if crawls and self.patience < MOST_PATIENCE:
             system.counts["plateaus"] += 1
             self.patience = 2 * (self.patience or PATIENCE)

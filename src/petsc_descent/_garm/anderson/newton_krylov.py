@@ -10,14 +10,12 @@ from ..._linalg.derivative import Derivative
 from ..._linalg.gmres import GMRES
 from ..._petsc import PETSc
 from ..._system import Point, System
-from .track import MOST_RISE_IN_A_STEP
+from .progress import GOOD_GAIN
 
-#: A rescue's linear solve and line search are PETSc's defaults: tolerance, and Armijo's constant.
-RESCUE_TOLERANCE, SUFFICIENT_DECREASE = 1e-5, 1e-4
+#: That of the linear solve is PETSc's default. A loose one costs Hammarling's systems tenfold.
+RESCUE_TOLERANCE = 1e-5
 #: Enough to shorten its step a millionfold.
 MOST_HALVINGS = 20
-#: A cycle of GMRES that leaves more than this crawls.
-CRAWL = 0.6
 
 
 class Rescue(NamedTuple):
@@ -30,11 +28,10 @@ class Rescue(NamedTuple):
 
 
 def newton_step(
-    system: System, now: Point, new: Point, work: list[PETSc.Vec], leap: float
+    system: System, now: Point, new: Point, work: list[PETSc.Vec], ceiling: float
 ) -> Generator[Point, bool | None, Rescue]:
-    """Put a better point in `new`.
+    """Put a better point in `new`, or at least one with ‖M⁻¹f‖ below the ceiling.
 
-    The step may raise ‖M⁻¹f‖ as far as `leap`, to leave a local minimum.
     `now` is yielded after each product, so that the solver's limits apply.
     """
     g, derivative = system.direction(now), Derivative(system, now, iter((new.u, new.f)))
@@ -51,7 +48,7 @@ def newton_step(
     while can_grow and gmres.count + 1 < len(work) and gmres.norm >= RESCUE_TOLERANCE * size:
         can_grow = gmres.step()
         yield now
-    crawls = gmres.count + 1 == len(work) and gmres.norm > CRAWL * size
+    crawls = gmres.count + 1 == len(work) and gmres.norm > GOOD_GAIN * size
 
     length = 1.0
     for _ in range(MOST_HALVINGS if any(gmres.weights()) else 0):
@@ -59,8 +56,7 @@ def newton_step(
         system.evaluate(new)
         system.measure(new)
         new_size = system.norm(system.direction(new)) if new.norm < math.inf else math.inf
-        highest = max(leap, (1 - SUFFICIENT_DECREASE * length) * size)
-        if new_size < highest and new.norm <= system.highest_norm:
+        if new_size < ceiling and new.norm <= system.highest_norm:
             return Rescue(length, new_size, crawls)
-        length /= 2 if new_size < MOST_RISE_IN_A_STEP * size else 4
+        length /= 2
     return Rescue(0.0, size, crawls)

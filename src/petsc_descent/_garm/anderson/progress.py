@@ -6,12 +6,16 @@ import math
 
 #: Cycles between reviews: enough to see a rate, and to repay what a review costs.
 PERIOD = 12
-#: What counts as progress at all, and as enough to try the cycles again with no rescue.
+#: The shares of the residual that are left by any progress at all, and by clear progress.
 GAIN, GOOD_GAIN = 0.99, 0.5
-#: Cycles with no progress before a rescue: about two windows' worth.
+#: Steps that suit the Jacobian end below what the fit promised, or at most this far above.
+SCATTER = 1.1
+#: Cycles with no gain that make a stall. The default window takes about as many to fill.
 PATIENCE = 3 * PERIOD
-#: The share of a run's cycles that a plateau may last. Waiting then adds at most that to its cost.
+#: The share of a run's cycles that a plateau may last. `ex2` has long ones late in the solve.
 LONGEST_PLATEAU = 0.5
+#: Remedies in a row with no gain before giving up: enough for several tries of each.
+MOST_FRUITLESS = 12
 
 
 class Progress:

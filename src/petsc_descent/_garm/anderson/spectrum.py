@@ -14,10 +14,8 @@ from ..._system import Point, System, require_finite
 from .window import Window
 
 #: αL. Below 2, so that no mode grows, and above 1, since the fit takes out the largest ones.
-LINEAR_RELAXATION = 1.5
-#: The same where the ripples that a long step leaves in u bend the secants.
 RELAXATION = 1.2
-#: The relative step of the first product. Its rounding must not hold back a nearly linear problem.
+#: The relative step of the first product, so that rounding does not hide the rows of fixed values.
 LONG_DIFFERENCE = 1e-4
 
 
@@ -33,17 +31,16 @@ class Scale:
         self._system = system
         #: What single steps take for L, and Arnoldi's estimate, which Chebyshev's steps need.
         self.eigenvalue = self.top = 1.0
-        self._relaxation = LINEAR_RELAXATION if system.linear else RELAXATION
 
     @property
     def alpha(self) -> float:
-        return self._relaxation / self.eigenvalue
+        return RELAXATION / self.eigenvalue
 
     def begin(self, now: Point, size: float, spare: Point, window: Window) -> Probe | None:
         """One product along the residual gives a first L, and the window's first pair."""
         system = self._system
         if system.nonlinear_preconditioner or not system.monitored:
-            self.eigenvalue = self._relaxation * dominant_eigenvalue(system, now)
+            self.eigenvalue = RELAXATION * dominant_eigenvalue(system, now)
             return None
         g, (step, change) = system.direction(now), window.lend(1)
         g.copy(step)
@@ -87,12 +84,12 @@ class Scale:
         square, slope = (p.real for p in system.dots((product, product), (noise, product)))
         if 0 < square < math.inf:
             typical = math.copysign(math.sqrt(square) / increment, slope * increment)
-            self.eigenvalue = self._relaxation * typical
+            self.eigenvalue = RELAXATION * typical
 
     def estimate(self, now: Point, lent: list[PETSc.Vec]) -> np.ndarray:
         """By Arnoldi's process. Gives all its Ritz values."""
         values = ritz_values(self._system, now, lent=lent)
         self.top = largest(values) or self.eigenvalue
         if self._system.linear or not 0 < self.eigenvalue / self.top < 1:
-            self.eigenvalue = self.top  # single steps may stay longer, but need not stay shorter
+            self.eigenvalue = self.top  # single steps may stay longer, which suits flux limiters
         return values

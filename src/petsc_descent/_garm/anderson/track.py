@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ..._linalg.symmetry import HALF_THE_DIGITS
 from ..._petsc import calls
 from ..._system import Breakdown, Failure, Point, System
 
-#: A fall of g that leaves it no digits to steer by.
-VANISHED = 1e-9
-#: A step that raises ‖g‖ this much has left the range of the window's linear model.
-MOST_RISE_IN_A_STEP = 10
-#: Over the best so far. Extrapolation recovers from less.
-MOST_RISE_IN_ALL = 300
-#: A residual that has not fallen by this has got nowhere.
-NOWHERE = 1e-3
+#: A step that raises ‖g‖ this much has left the range of the window's linear model. So have steps
+#: that end above the best ‖g‖ by its square.
+MOST_RISE = 10
 
 
 class Track:
@@ -42,8 +38,8 @@ class Track:
     @property
     def pc_hides_residual(self) -> bool:
         """g has vanished and f has not, as when an inner Krylov solve stagnates."""
-        has_vanished = self.size < calls.scaled(VANISHED) * self._first_size
-        return has_vanished and self.now.norm > NOWHERE * self._first_norm
+        least = calls.scaled(HALF_THE_DIGITS) * self._first_size
+        return self.size * self._first_norm < least * self.now.norm
 
     def require_usable(self, point: Point, size: float) -> None:
         if size == 0 and point is self.now:
@@ -56,9 +52,9 @@ class Track:
     def is_overshoot(self, size: float) -> bool:
         """Of the new point."""
         system = self._system
-        if size > MOST_RISE_IN_ALL * self.best_size:
+        if size > MOST_RISE**2 * self.best_size:
             return True
-        is_steep = size > MOST_RISE_IN_A_STEP * self.size or self.new.norm > system.highest_norm
+        is_steep = size > MOST_RISE * self.size or self.new.norm > system.highest_norm
         return is_steep and not system.linear
 
     def accept(self, size: float) -> None:

@@ -14,7 +14,7 @@ from ..._petsc import PETSc
 _BLOCK = 2048
 
 
-class Opening:
+class Untruncated:
     """Until a pair is forgotten, each Δu is a combination of the newest g and the Δg so far.
 
     So coefficients stand for it, and the window's vectors hold twice as many pairs.

@@ -7,24 +7,24 @@ import numpy as np
 from ..._petsc import PETSc, calls
 from ..._system import System
 from .gram import Gram
-from .untruncated import Opening, recombine
+from .untruncated import Untruncated, recombine
 
 
 class Window:
     """A chain of past iterates, held as pairs of consecutive differences in 2 × `depth` vectors.
 
-    In its opening, a pair takes one vector. After that, slot i has Δu − αΔg in vector 2i and Δg
-    in vector 2i + 1, so that one pass over the former both extrapolates and relaxes.
+    While it is untruncated, a pair takes one vector. After that, slot i has Δu − αΔg in vector 2i
+    and Δg in vector 2i + 1, so that one pass over the former both extrapolates and relaxes.
 
     When it is full, two neighbouring pairs are added together, which forgets the iterate
-    between them. So the chain thins with age and reaches far back: the long differences act as
+    between them. So the chain thins with age and reaches far back: the old differences act as
     momentum along the slow modes. Every pair stays a true secant, so errors do not build up.
     """
 
-    def __init__(self, system: System, depth: int, has_opening: bool = True) -> None:
+    def __init__(self, system: System, depth: int) -> None:
         self._system, self._depth = system, depth
         # A step that the program may change is no combination of residuals.
-        self._has_opening = has_opening and not system.checks_steps
+        self._starts_untruncated = not system.checks_steps
         self._vectors: list[PETSc.Vec] = []
         self._gram = Gram(depth)
         self._dots = calls.MultiDot()
@@ -33,27 +33,27 @@ class Window:
 
     def clear(self) -> None:
         self._gram.clear()
-        self._opening = Opening(2 * self._depth) if self._has_opening else None
+        self._untruncated = Untruncated(2 * self._depth) if self._starts_untruncated else None
 
     @property
-    def is_in_opening(self) -> bool:
-        return self._opening is not None
+    def is_untruncated(self) -> bool:
+        return self._untruncated is not None
 
     def drop_oldest(self) -> None:
         self._gram.drop_oldest()
 
     def fit(self) -> tuple[np.ndarray, float]:
         """The weights γ that minimise ‖g − Σ γ Δg‖, and the fall in ‖g‖² that they give."""
-        if self._opening and self._opening.count == 2 * self._depth:
-            self.end_opening()
+        if self._untruncated and self._untruncated.count == 2 * self._depth:
+            self.truncate()
         return self._gram.solve()
 
     def relax(
         self, weights: np.ndarray, alpha: float, u: PETSc.Vec, g: PETSc.Vec, out: PETSc.Vec
     ) -> None:
         """out = v − αĝ, where v = u − Σ γ Δu, and ĝ is the linear estimate of g there."""
-        if self._opening:
-            self._step = step = self._opening.step(weights, self._gram.used, alpha)
+        if self._untruncated:
+            self._step = step = self._untruncated.step(weights, self._gram.used, alpha)
             out.waxpy(step[0], g, u)
             if len(step) > 1:
                 out.maxpy(step[1:], self._vectors[: len(step) - 1])
@@ -75,18 +75,18 @@ class Window:
 
     def next_change(self) -> PETSc.Vec:
         """The vector to which the next pair's Δg is written. It may forget an iterate."""
-        if self._opening:
-            self._lent = self._opening.count
+        if self._untruncated:
+            self._lent = self._untruncated.count
             return self._take(self._lent + 1)[self._lent]
         return self.lend(1)[1]
 
     def append(self, square: float, g: PETSc.Vec, start: PETSc.Vec, end: PETSc.Vec) -> None:
         """Take in the step from `start` to `end`, given ‖Δg‖² and the residual g at its end.
 
-        In the opening, it must be the step that `relax` last gave.
+        While it is untruncated, it must be the step that `relax` last gave.
         """
-        if self._opening:
-            self._opening.append(self._step)
+        if self._untruncated:
+            self._untruncated.append(self._step)
         else:
             step, change = self._vectors[2 * self._lent : 2 * self._lent + 2]
             step.waxpy(-1, start, end)
@@ -96,8 +96,8 @@ class Window:
     def begin(self, length: float, square: float, g: PETSc.Vec) -> None:
         """Take in a first pair with Δu = length × g, as if it ended at the iterate."""
         change = self.next_change()
-        if self._opening:
-            self._opening.begin(length)
+        if self._untruncated:
+            self._untruncated.begin(length)
         else:
             g.copy(self._vectors[2 * self._lent]).axpby(-self._alpha, length, change)
         self._add(square, g)
@@ -107,18 +107,18 @@ class Window:
         self._gram.open(self._lent)
         self._gram.fill(square, self._dots(g, self._changes()))
 
-    def end_opening(self) -> None:
+    def truncate(self) -> None:
         """Thin the chain to `depth` pairs, and give each step a vector."""
-        opening, self._opening, fit = self._opening, None, self._gram
-        if not opening or not fit.order:
+        untruncated, self._untruncated, fit = self._untruncated, None, self._gram
+        if not untruncated or not fit.order:
             return
-        pairs = opening.pairs()
+        pairs = untruncated.pairs()
         while len(fit.order) > self._depth:
             if merged := fit.thin():
                 pairs[merged[0]] += pairs[merged[1]]
         rows = pairs[fit.order].reshape(2 * len(fit.order), -1)
         out = self._take(len(rows))[: len(rows)]
-        recombine(rows, self._g, self._vectors[: opening.count], out)
+        recombine(rows, self._g, self._vectors[: untruncated.count], out)
         fit.close_gaps()
         self._alpha = 0.0
 
@@ -128,9 +128,9 @@ class Window:
         Of one slot's two, the second is the `next_change`.
         """
         count, fit = min(count, self._depth), self._gram
-        if self._opening and (end := self._opening.count + 2 * count) <= 2 * self._depth:
-            return self._take(end)[self._opening.count : end][::-1]
-        self.end_opening()
+        if self._untruncated and (end := self._untruncated.count + 2 * count) <= 2 * self._depth:
+            return self._take(end)[self._untruncated.count : end][::-1]
+        self.truncate()
         vectors = self._vectors
         while len(fit.order) > self._depth - count:
             if merged := fit.thin():
@@ -155,7 +155,7 @@ class Window:
         return self._vectors
 
     def _changes(self) -> list[PETSc.Vec]:
-        return self._in_use(self._vectors if self._opening else self._vectors[1::2])
+        return self._in_use(self._vectors if self._untruncated else self._vectors[1::2])
 
     def _in_use(self, by_slot: list[PETSc.Vec]) -> list[PETSc.Vec]:
         used = self._gram.used

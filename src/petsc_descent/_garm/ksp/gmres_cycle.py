@@ -16,12 +16,13 @@ from .products import Products
 
 #: Two steps show symmetry. The third shows outliers, even if the residual had little of them.
 FIRST_STEPS = 3
-#: A spectrum with no gap at its top shrinks the products by less than this in a step.
+#: A spectrum with no gap at its top shrinks the products by less than this in a step. Looking
+#: further for outliers there would cost CG its few vectors.
 SHRINKING = 0.8
 #: Outliers whose sizes over the rest multiply to the inverse of this make CG take half as many
 #: steps again. A gap of 1.5 between neighbours shows that within this many steps.
 OUTLIERS, MOST_FIRST_STEPS = 1e-6, 10
-#: Imaginary parts of Ritz values are large from this share of the real ones.
+#: Imaginary parts of Ritz values are large from this share of the real ones, as Grcar's are.
 LARGE_IMAGINARY = 0.5
 
 

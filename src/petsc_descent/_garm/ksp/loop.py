@@ -12,22 +12,17 @@ from __future__ import annotations
 from ..._linalg.cg import CG, Start
 from ..._linalg.idr import IDR
 from ..._linalg.space import Phase, Space
+from ..._linalg.symmetry import HALF_THE_DIGITS
 from ..._methods.base import Iterates
 from ..._petsc import calls
 from ..._system import Breakdown, Failure, Point, System
 from ..anderson import steps
-from .choice import GAIN, Choice
+from ..anderson.progress import GAIN, GOOD_GAIN, MOST_FRUITLESS
+from .choice import Choice
 from .gmres_cycle import FIRST_STEPS, GMRESCycle
 
-#: IDR(s) takes about 1 + 1/s times the products of full GMRES, and 3s vectors.
+#: IDR(s) takes about 1 + 1/s times the products of full GMRES. Its vector work grows with s.
 MOST_SHADOWS = 8
-#: A true residual this far above the recurrence's, and above this share of the cycle's first, is
-#: not rounding.
-CREDIBLE_GAP, INEXACT = 4.0, 1e-6
-#: After a false alarm the recurrence must pass the test by up to this factor.
-WIDEST_MARGIN = 8.0
-#: Phases with no gain before giving up: enough for several trials of each method.
-MOST_FRUITLESS_PHASES = 12
 
 
 def krylov_steps(system: System, depth: int) -> Iterates:
@@ -35,9 +30,9 @@ def krylov_steps(system: System, depth: int) -> Iterates:
     system.measure(point)
     yield point
     plan, mark = _Plan(system, point, max(2 * depth, 2 * FIRST_STEPS)), system.mark()
-    lowest, fruitless, margin = point.norm, 0, 1.0
+    lowest, fruitless = point.norm, 0
     while not plan.needs_true_residuals:
-        if fruitless > MOST_FRUITLESS_PHASES or not point.norm:
+        if fruitless > MOST_FRUITLESS or not point.norm:
             raise Breakdown(
                 Failure.STALLED,
                 "the residual has stopped falling: this is the level of rounding, or the system "
@@ -45,11 +40,9 @@ def krylov_steps(system: System, depth: int) -> Iterates:
             )
         start, is_asked = point.norm, False
         for _ in plan.next_phase():
-            promised, point.recurred = point.norm, True
-            point.norm = max(promised, min(margin * promised, start))
+            point.recurred = True
             is_asked = bool((yield point))
-            point.norm = promised
-            if is_asked or promised < calls.epsilon() * start:
+            if is_asked or point.norm < calls.epsilon() * start:
                 break
         promised = point.norm
         point.catch_up()
@@ -58,11 +51,11 @@ def krylov_steps(system: System, depth: int) -> Iterates:
         system.measure(point)
         if is_asked:
             yield point
-            # The test has failed on the true residual, so the next phase leaves room for rounding.
-            margin = min(2 * margin, WIDEST_MARGIN)
         plan.review(start, promised)
         fruitless = 0 if point.norm < GAIN * lowest else fruitless + 1
         lowest = min(lowest, point.norm)
+        if fruitless == MOST_FRUITLESS // 2:
+            plan.look_for_symmetry_again()
     system.counts["changes to steps on the true residual"] += 1
     iterates = steps(system, depth, points=(system.point().assign(point), system.point()))
     next(iterates)
@@ -74,7 +67,7 @@ class _Plan:
         self._system, self._point, self._space = system, point, Space(system)
         self._vectors, self._choice = vectors, Choice(vectors)
         # A window that holds the whole space ends within its length, which CG does not.
-        self._may_be_symmetric = point.u.getSize() > vectors
+        self._may_be_symmetric = self._exceeds_window = point.u.getSize() > vectors
         self._is_flexible = self._was_gmres = False
         self.needs_true_residuals = False
 
@@ -83,6 +76,10 @@ class _Plan:
             return self._cg(None)
         self._was_gmres = not self._choice.prefers_idr
         return self._gmres() if self._was_gmres else self._idr()
+
+    def look_for_symmetry_again(self) -> None:
+        """Near a small pivot, rounding can fail CG's test where only CG converges, as on cvxqp1."""
+        self._may_be_symmetric, self._choice.prefers_idr = self._exceeds_window, False
 
     def _counted(self, name: str, phase: Phase) -> Phase:
         for _ in phase:
@@ -119,11 +116,10 @@ class _Plan:
             yield
             if not trial.keeps_up(point.norm):
                 return
-        self._choice.after_breakdown()
 
     def review(self, start: float, promised: float) -> None:
         """A recurrence far below the true residual shows an operator that is not quite linear."""
-        credible = max(CREDIBLE_GAP * promised, calls.scaled(INEXACT) * start)
+        credible = max(promised / GOOD_GAIN, calls.scaled(HALF_THE_DIGITS) * start)
         if self._was_gmres and self._point.norm > credible:
             self.needs_true_residuals = self._is_flexible or not self._space.is_right
             self._is_flexible, self._choice.prefers_idr = True, False
