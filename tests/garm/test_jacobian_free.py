@@ -192,6 +192,11 @@ def test_a_short_window_keeps_its_newest_pairs_and_drops_a_stale_one():
     assert _solve(*equations, pd.GARM(depth=3)).getFunctionEvaluations() < 400
 
 
+@pytest.mark.skipif(IS_COMPLEX, reason="the enthalpy is compared with real numbers")
+def test_newton_steps_that_gain_nothing_on_kinks_do_not_end_the_solve():
+    _solve(*residuals.stefan(88, 1e-2))
+
+
 def test_cycles_that_have_gained_start_again_with_no_newton_step():
     counts = record(_solve(*classical.SYSTEMS["hammarling 9"]))
     assert counts["restarts"] > counts.get("Newton rescues", 0)

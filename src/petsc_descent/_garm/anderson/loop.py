@@ -16,14 +16,16 @@ from ..._methods.base import Iterates
 from ..._system import Breakdown, Failure, Point, System
 from .cycles import Cycles
 from .newton_krylov import newton_step
-from .progress import GAIN, GOOD_GAIN, MOST_FRUITLESS, PATIENCE
+from .progress import GAIN, GOOD_GAIN, PATIENCE
 from .track import MOST_RISE, Track
 
 #: The wait on a plateau doubles up to here, so that a solve with no root still ends.
 MOST_PATIENCE = 1000
+#: Newton steps with no gain before giving up. On kinks such as Stefan's, a dozen are too few.
+MOST_FRUITLESS_RESCUES = 40
 #: Of the Newton steps that gain nothing, one in this many may go uphill, to leave a local minimum
 #: such as that of Freudenstein and Roth's system.
-UPHILL_PERIOD = 3
+UPHILL_PERIOD = 6
 
 
 def steps(
@@ -66,7 +68,7 @@ class _Rescues:
             lowest = track.lowest_norm
             is_tame = yield from self._step()
             self._fruitless = 0 if track.lowest_norm < GAIN * lowest else self._fruitless + 1
-            if self._fruitless > MOST_FRUITLESS:
+            if self._fruitless > MOST_FRUITLESS_RESCUES:
                 track.return_to_best()
                 yield track.now
                 raise Breakdown(

@@ -14,8 +14,6 @@ SCATTER = 1.1
 PATIENCE = 3 * PERIOD
 #: The share of a run's cycles that a plateau may last. `ex2` has long ones late in the solve.
 LONGEST_PLATEAU = 0.5
-#: Remedies in a row with no gain before giving up: enough for several tries of each.
-MOST_FRUITLESS = 12
 
 
 class Progress:

@@ -17,12 +17,14 @@ from ..._methods.base import Iterates
 from ..._petsc import calls
 from ..._system import Breakdown, Failure, Point, System
 from ..anderson import steps
-from ..anderson.progress import GAIN, GOOD_GAIN, MOST_FRUITLESS
+from ..anderson.progress import GAIN, GOOD_GAIN
 from .choice import Choice
 from .gmres_cycle import FIRST_STEPS, GMRESCycle
 
 #: IDR(s) takes about 1 + 1/s times the products of full GMRES. Its vector work grows with s.
 MOST_SHADOWS = 8
+#: Phases with no gain before giving up: enough for several trials of each method.
+MOST_FRUITLESS_PHASES = 12
 
 
 def krylov_steps(system: System, depth: int) -> Iterates:
@@ -32,7 +34,7 @@ def krylov_steps(system: System, depth: int) -> Iterates:
     plan, mark = _Plan(system, point, max(2 * depth, 2 * FIRST_STEPS)), system.mark()
     lowest, fruitless = point.norm, 0
     while not plan.needs_true_residuals:
-        if fruitless > MOST_FRUITLESS or not point.norm:
+        if fruitless > MOST_FRUITLESS_PHASES or not point.norm:
             raise Breakdown(
                 Failure.STALLED,
                 "the residual has stopped falling: this is the level of rounding, or the system "
@@ -54,7 +56,7 @@ def krylov_steps(system: System, depth: int) -> Iterates:
         plan.review(start, promised)
         fruitless = 0 if point.norm < GAIN * lowest else fruitless + 1
         lowest = min(lowest, point.norm)
-        if fruitless == MOST_FRUITLESS // 2:
+        if fruitless == MOST_FRUITLESS_PHASES // 2:
             plan.look_for_symmetry_again()
     system.counts["changes to steps on the true residual"] += 1
     iterates = steps(system, depth, points=(system.point().assign(point), system.point()))
