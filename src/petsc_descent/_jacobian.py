@@ -21,8 +21,9 @@ class Operations(NamedTuple):
     is_factorization: bool = False
     #: Residuals that one Jacobian took, if it is made by differences.
     colours: int = 0
-    #: What the program says that a residual costs, in matrix products.
-    residual_products: float = 0.0
+    #: What the program or its user says that these cost, in matrix products.
+    residual_cost: float = 0.0
+    jacobian_cost: float = 0.0
     pc_build_flops: float = 0.0
     pc_apply_flops: float = 0.0
 
@@ -32,18 +33,28 @@ class Jacobian(ABC):
 
     #: False until J has been formed, and after the program has changed it.
     is_stored: bool
-    #: False once J has been renewed without M.
+    #: False once J has been updated without M.
     pc_is_current: bool
     #: Each step needs a new J and the program's line search, as where the program limits it.
     checks_steps: bool
-    #: J has no entries to keep: it must be told of each new point.
-    follows_point: bool
+    #: False for a shell, which may read what the program changes between solves.
+    outlives_solve: bool
+    #: False for a shell that the program's KSP never multiplies by.
+    can_multiply: bool
+    #: M⁻¹ is J⁻¹ when it is built, or the program takes it for that.
+    is_direct: bool
+    #: The program's KSP needs one step, as far as is known.
+    ksp_is_exact: bool
+    #: The count of interlaced fields, where the program declares them and solves iteratively.
+    fields: int
     #: The program answers a failed solve with a shorter time step.
     is_in_time_stepper: bool
     #: M makes sense only inside the program's KSP.
     needs_own_ksp: bool
     #: The program's KSP is a short recurrence, which a long solve does not slow down.
     ksp_is_short: bool
+    #: The program's limit on the steps of a linear solve, where it solves iteratively.
+    most_krylov_steps: int
 
     @property
     @abstractmethod
@@ -55,15 +66,19 @@ class Jacobian(ABC):
 
     @abstractmethod
     def lag_is_due(self) -> bool:
-        """Whether they want `renew` called in this round."""
+        """Whether they want `update` called in this round."""
 
     @abstractmethod
-    def renew(self, at: Point) -> bool:
+    def update(self, at: Point) -> bool:
         """Form J at this point, and leave M as it is. False if a lag has kept the old J."""
 
     @abstractmethod
-    def follow(self, at: Point) -> None:
-        """Move a J of finite differences to this point."""
+    def follow(self, at: Point) -> bool:
+        """Move a J of finite differences to this point. False if J is sure to be as it was."""
+
+    @abstractmethod
+    def prepare_retry(self, at: Point) -> None:
+        """Undo what a trial step from this point has done to J and M."""
 
     @abstractmethod
     def build_pc(self) -> None: ...

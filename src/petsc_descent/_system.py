@@ -29,6 +29,8 @@ class Failure(enum.Enum):
     STALLED = enum.auto()
     INNER_SOLVER = enum.auto()
     JACOBIAN_DOMAIN = enum.auto()
+    LINEAR_SOLVE = enum.auto()
+    LIMIT = enum.auto()
 
 
 class Breakdown(Exception):
@@ -63,7 +65,18 @@ class Tolerances(NamedTuple):
 class Point:
     """An iterate u with its residual f, and the norm that the solver reports for it."""
 
-    __slots__ = ("error", "f", "form", "norm", "recurred", "u", "z", "z_is_current")
+    __slots__ = (
+        "confirm",
+        "error",
+        "f",
+        "form",
+        "norm",
+        "recurred",
+        "step",
+        "u",
+        "z",
+        "z_is_current",
+    )
 
     def __init__(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
         self.u = u
@@ -77,6 +90,10 @@ class Point:
         self.z_is_current = False
         # Where set, u lags behind the norm until this is called.
         self.form: Callable[[], None] | None = None
+        # Where set, a success needs its consent. Without that, the next point is an improvement.
+        self.confirm: Callable[[], bool] | None = None
+        # Where set, Newton's own step to this point, before any line search shortened it.
+        self.step: PETSc.Vec | None = None
 
     def catch_up(self) -> None:
         form, self.form = self.form, None
@@ -97,6 +114,8 @@ class Workspace:
         self.vectors: list[PETSc.Vec] = []
         self.in_use = 0
         self.learnt: dict[str, Any] = {}
+        #: What a failed solve does not call into doubt.
+        self.lasting: dict[str, Any] = {}
         self._layout: object = None
 
     def prepare(self, like: PETSc.Vec) -> None:
@@ -153,6 +172,8 @@ class System(ABC):
     tolerances = Tolerances()
     #: A residual above this would end the solve, by -snes_divergence_tolerance.
     highest_norm = math.inf
+    #: What Newton's method would have taken for this solve, by a method's estimates of costs.
+    newtons_nanoseconds: float | None = None
     #: The program's Jacobian, where rounds can use one.
     jacobian: Jacobian | None = None
     #: The right-hand side of a linear system.
@@ -164,7 +185,7 @@ class System(ABC):
         # PETSc sums the split reductions of nested vectors twice over the ranks.
         self._is_nested = x.getType() == "nest"
         self._workspace = workspace
-        self.learnt = workspace.learnt
+        self.learnt, self.lasting = workspace.learnt, workspace.lasting
         #: Shown by -ksp_view and -snes_view.
         self.counts: Counter[str] = Counter()
         self.findings: dict[str, float] = {}
@@ -206,6 +227,10 @@ class System(ABC):
     def objective(self, u: PETSc.Vec) -> float | None:
         """The function whose gradient is f, where the program has given one."""
         return None
+
+    def residuals_taken(self) -> int:
+        """In this solve."""
+        return 0
 
     def residuals_left(self) -> float:
         """Until the program's limit on evaluations."""

@@ -298,7 +298,7 @@ def test_read_mesh_keeps_cells_curves_and_names(kind, curved, refine, tmp_path):
 
 
 @pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
-def test_garm_renews_the_factors_of_mumps_as_a_beam_bends():
+def test_garm_rebuilds_the_factors_of_mumps_as_a_beam_bends():
     class Counted(GARM):
         krylov_steps = 0
 

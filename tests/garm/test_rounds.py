@@ -228,7 +228,7 @@ def test_steps_cut_short_at_a_fence_are_a_failure_that_leaves_the_last_iterate(o
     np.testing.assert_allclose(gathered(rod.snes.getFunction()[0]), rod.residual(rod.u))
 
 
-def test_a_shell_operator_is_renewed_no_more_often_than_by_newton():
+def test_a_shell_operator_is_updated_no_more_often_than_by_newton():
     def jacobians(name):
         rod = Rod(name)
 

@@ -225,7 +225,7 @@ def test_lag(name, option, options):
     snes.setFromOptions()
     _assert_solves(snes)
     due = list(range(0, snes.getIterationNumber(), 3))
-    if (name, option) == ("GARM", "snes_lag_preconditioner"):  # J has no lag, and may be renewed
+    if (name, option) == ("GARM", "snes_lag_preconditioner"):  # J has no lag, and may be updated
         assert set(due) <= set(built_at)
         assert record(snes)["PC builds"] == len(due)
     else:

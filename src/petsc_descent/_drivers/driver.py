@@ -52,6 +52,7 @@ class Driver:
         self.method = dataclasses.replace(self.method, **given)
         self._has_read_options = True
         self.workspace.forget()
+        self.workspace.lasting.clear()
         if database.hasName("help"):
             self._print_help(prefix, solver.getComm())
 

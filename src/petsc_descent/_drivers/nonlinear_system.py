@@ -35,6 +35,8 @@ class NonlinearSystem(System):
     """
 
     linear = False
+    #: Iterations that do not halve the residual, before the solve is given up.
+    patience = math.inf
     #: The point that was last given to the program.
     answer: Point
 
@@ -174,12 +176,16 @@ class NonlinearSystem(System):
         self.left_domain = failure == OUTSIDE_DOMAIN or reason == DOMAIN_REASON
         if self.left_domain or failure == NOT_FINITE or reason == NOT_FINITE_REASON:
             end.norm = math.inf
-        self.note_evaluated(None if failure else end.u)
+        # bt also reports success where it gives up a short step and stays.
+        self.note_evaluated(None if failure or end.norm == start.norm else end.u)
         return not failure and end.norm < math.inf
 
     def note_evaluated(self, u: PETSc.Vec | None) -> None:
         """Where the program's residual was last called; None for somewhere unknown."""
         self._last_evaluated = None if u is None else (u, calls.state_of(u))
+
+    def residuals_taken(self) -> int:
+        return self._snes.getFunctionEvaluations()
 
     def residuals_left(self) -> float:
         limit = self._snes.max_funcs
@@ -300,7 +306,7 @@ class NonlinearSystem(System):
 
     def _build_preconditioner(self, at: Point) -> None:
         if self.jacobian is not None:
-            self.jacobian.renew(at)
+            self.jacobian.update(at)
             self.jacobian.build_pc()
         else:
             before = self.matrix_state()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,6 +10,7 @@ from .._methods.base import Method, NonlinearMethod
 from .._petsc import PETSc, calls, constructors, hidden
 from .._system import Breakdown, Failure
 from . import replacement
+from .delegation import Delegation
 from .driver import Driver
 from .later_solves import LaterSolves
 from .line_search import LineSearch
@@ -20,6 +20,8 @@ from .stored_jacobian import StoredJacobian
 
 _REASONS = {
     Failure.PRECONDITIONER: -3,  # DIVERGED_LINEAR_SOLVE
+    Failure.LINEAR_SOLVE: -3,
+    Failure.LIMIT: -5,  # DIVERGED_MAX_IT
     Failure.NOT_FINITE: NOT_FINITE_REASON,
     Failure.STALLED: -6,  # DIVERGED_LINE_SEARCH
     Failure.INNER_SOLVER: -7,  # DIVERGED_INNER
@@ -28,7 +30,6 @@ _REASONS = {
 }
 # Attribute of the SNES, and its option's suffix: (Newton's default, ours).
 _LIMITS = {"max_it": (50, 100_000), "max_funcs": (10_000, 300_000)}
-_TOTALS = ("rounds", "steps", "Krylov steps", "Jacobians", "PC builds")
 
 
 class SNESDriver(Driver):
@@ -46,10 +47,12 @@ class SNESDriver(Driver):
         line_search.default_to_backtracking()
         line_search.keep_for_another_type(snes)
         self._later_solves = LaterSolves(self.name)
+        self._delegation, self._never_recovers = Delegation(), False
         self._totals: Counter[str] = Counter()
 
     def read_options(self, snes: PETSc.SNES) -> None:
         super().read_options(snes)
+        self._delegation.stop()
         if self._replaces_newton and replacement.is_declined(snes):
             replacement.give_back(snes, during_set_up=False)
 
@@ -67,6 +70,7 @@ class SNESDriver(Driver):
 
     def reset(self) -> None:
         self._later_solves.stop()
+        self._delegation.stop()
         super().reset()
 
     def _refuse_bounds(self, snes: PETSc.SNES) -> None:
@@ -81,10 +85,27 @@ class SNESDriver(Driver):
         self._refuse_bounds(snes)
         self._later_solves.stop()
         with _returning_reasons(snes):
+            if self._delegation.is_due and self._is_ended_by_newton(snes, x):
+                return
             snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
             with closing(self._system(snes, b, x)) as system, self._solving(system):
                 reason = self._run(snes, x, system)
             snes.setConvergedReason(reason)
+
+    def _is_ended_by_newton(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+        """False, with x as it was, after a failure that recovery might mend."""
+        workspace, (newtons_limit, our_limit) = self.workspace, _LIMITS["max_it"]
+        workspace.forget()
+        workspace.prepare(x)
+        start, limit = x.copy(workspace.take(x)), snes.max_it
+        reason = self._delegation.solve(snes, newtons_limit if limit == our_limit else limit)
+        self.record, self.advice = {"iterations by PETSc's Newton": snes.getIterationNumber()}, ""
+        self._totals.update(self.record, solves=1)
+        if reason not in (_REASONS[Failure.STALLED], NOT_FINITE_REASON) or self._never_recovers:
+            return True
+        self._delegation.stop()
+        start.copy(x)
+        return False
 
     def _system(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> NonlinearSystem:
         system = NonlinearSystem(snes, b, x, self.workspace, self._replaces_newton)
@@ -94,7 +115,7 @@ class SNESDriver(Driver):
         # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
         has_jacobian = system.uses_pc or (system.is_matrix_free and system.checks_steps)
         if system.counts_rounds and has_jacobian and self.method.uses_stored_jacobian:
-            system.jacobian = StoredJacobian(snes, system)
+            system.jacobian = StoredJacobian(snes, system, self.method.given_costs)
         elif system.is_tested:
             # Only a smoother or preconditioner, called often for a few steps, reuses its estimates.
             self.workspace.forget()
@@ -102,8 +123,11 @@ class SNESDriver(Driver):
 
     def _run(self, snes: PETSc.SNES, x: PETSc.Vec, system: NonlinearSystem) -> int:
         newtons_limit, our_limit = _LIMITS["max_it"]
-        is_unlimited = system.jacobian is not None and system.tolerances.max_it == our_limit
-        loop = Loop(snes, x, system, self.method, newtons_limit if is_unlimited else math.inf)
+        if system.jacobian is not None and system.tolerances.max_it == our_limit:
+            system.patience = newtons_limit
+            if system.jacobian.is_in_time_stepper:
+                system.tolerances = system.tolerances._replace(max_it=newtons_limit)
+        loop = Loop(snes, x, system, self.method)
         try:
             reason = self._iterate(loop, system)
             # Some programs take a fixed number of iterations, and end each solve at their limit.
@@ -114,6 +138,7 @@ class SNESDriver(Driver):
         finally:
             system.release_pc()
         self._count(snes, system)
+        self._note_length(system)
         # With a Jacobian, Newton's own steps have had their turn to raise it.
         if reason < 0 and system.errors.last is not None and system.jacobian is None:
             raise system.errors.last
@@ -149,9 +174,15 @@ class SNESDriver(Driver):
         if system.errors.count:
             system.counts["errors at trial points"] = system.errors.count
         self._totals["solves"] += 1
-        for name in _TOTALS:
-            if name in system.counts:
-                self._totals[name] += system.counts[name]
+        self._totals.update(system.counts)
+
+    def _note_length(self, system: NonlinearSystem) -> None:
+        jacobian, time = system.jacobian, system.newtons_nanoseconds
+        if jacobian is None or not self.method.delegates_short_solves or self.method.final_jacobian:
+            self._delegation.stop()
+        elif time is not None:
+            self._delegation.note(time, jacobian.checks_steps)
+            self._never_recovers = jacobian.checks_steps or jacobian.is_in_time_stepper
 
     def _view_lines(self) -> list[str]:
         totals = ", ".join(f"{count} {name}" for name, count in self._totals.items())

@@ -13,19 +13,15 @@ from .step_norm import StepNorm
 
 
 class Loop:
+    #: The last that the program has seen.
+    _point: Point
+
     def __init__(
-        self,
-        snes: PETSc.SNES,
-        x: PETSc.Vec,
-        system: NonlinearSystem,
-        method: Method,
-        patience: float,
+        self, snes: PETSc.SNES, x: PETSc.Vec, system: NonlinearSystem, method: Method
     ) -> None:
-        """It gives up after `patience` iterations that do not halve the residual."""
         self._snes, self._x, self._system, self._method = snes, x, system, method
-        self._patience, self._last_gain = patience, (0, math.inf)
+        self._last_gain = 0, math.inf
         self._iterates = method.iterate(system)
-        self._point: Point | None = None
         self._iteration, self._is_within_round = 0, False
         # x_old − x_new when the program looks, and x_old while the method works.
         self._update = system.update
@@ -34,7 +30,7 @@ class Loop:
         self._iterates.close()
 
     def restore_last_iterate(self) -> None:
-        if self._point is not None:
+        if hasattr(self, "_point"):
             if self._is_within_round:  # whose steps have reused the vectors of that point
                 self._return_to(self._point)
             self._system.publish(self._point)
@@ -46,27 +42,35 @@ class Loop:
         self._step_norm = StepNorm(system, point.norm, system.unpublished())
         self._update.set(0)
         self._scale = system.norm(point.u) if system.is_tested else 0.0
-        reason = self._report(point, 0.0, 0.0)
+        reason = self._report(0.0, 0.0)
         while not reason:
             if system.update_hook is not None:
-                point = self._run_update_hook(point)
-            point.u.copy(self._update)
-            self._is_within_round = system.counts_rounds
-            point = self._advance(point)
-            self._is_within_round = False
-            self._iteration += 1
-            self._update.axpy(-1, point.u)
-            size = step = 0.0
-            if system.is_tested:
-                size, step = system.norms(point.u, self._update)
-                self._scale = self._scale or size
-                step = self._step_norm.of(point, step, size)
-            if system.jacobian is not None:
-                system.settle(point)
-            reason = self._report(self._accept(point), size, step)
+                self._run_update_hook()
+            reason = self._report(*self._step(self._iteration + 1))
         if reason > 0 and system.is_tested:
-            system.settle(point)
+            system.settle(self._point)
         return reason
+
+    def _step(self, iteration: int) -> tuple[float, float]:
+        """Gives the norms of x and of the step."""
+        system, point = self._system, self._point
+        point.u.copy(self._update)
+        self._is_within_round = system.counts_rounds
+        point = self._advance(point)
+        self._is_within_round, self._iteration = False, iteration
+        if point.step is None:
+            self._update.axpy(-1, point.u)
+        else:
+            point.step.copy(self._update)
+        size = step = 0.0
+        if system.is_tested:
+            size, step = system.norms(point.u, self._update)
+            self._scale = self._scale or size
+            step = self._step_norm.of(point, step, size)
+        if system.jacobian is not None:
+            system.settle(point)
+        self._accept(point)
+        return size, step
 
     def _advance(self, point: Point) -> Point:
         if not point.norm and self._system.is_tested:  # a root, where the program forces a step
@@ -103,44 +107,50 @@ class Loop:
             raise Breakdown(Failure.NOT_FINITE, "the initial residual is NaN or infinite")
         return point
 
-    def _run_update_hook(self, point: Point) -> Point:
+    def _run_update_hook(self) -> None:
         """If it moves x, the method's history no longer leads there."""
         assert self._system.update_hook is not None
         self._system.update_hook(self._iteration)
-        if self._x.equal(point.u):
-            return point
-        self._iterates.close()
-        self._system.restart(self._iteration)
-        self._iterates = self._method.iterate(self._system)
-        return self._accept(next(self._iterates))
+        if not self._x.equal(self._point.u):
+            self._iterates.close()
+            self._system.restart(self._iteration)
+            self._iterates = self._method.iterate(self._system)
+            self._accept(next(self._iterates))
 
-    def _report(self, point: Point, size: float, step: float) -> int:
+    def _report(self, size: float, step: float) -> int:
         snes = self._snes
-        snes.logConvergenceHistory(point.norm)
-        if self._iteration and self._system.is_tested:  # some tests ask, and ignore their arguments
-            hidden.set_norms(snes, size, step)
-            self._system.line_search.set_norms(size, point.norm, step)
+        snes.logConvergenceHistory(self._point.norm)
+        self._set_norms(size, step)
         if not calls.tests_before_monitoring():
-            snes.monitor(self._iteration, point.norm)
-            return snes.getConvergedReason() or self._test(point, size, step)
-        if reason := snes.getConvergedReason() or self._test(point, size, step):
+            snes.monitor(self._iteration, self._point.norm)
+            return snes.getConvergedReason() or self._test(size, step)
+        if reason := snes.getConvergedReason() or self._test(size, step):
             snes.setConvergedReason(reason)
-        snes.monitor(self._iteration, point.norm)
+        snes.monitor(self._iteration, self._point.norm)
         return snes.getConvergedReason()
 
-    def _test(self, point: Point, size: float, step: float) -> int:
-        snes, iteration, reasons = self._snes, self._iteration, PETSc.SNES.ConvergedReason
+    def _set_norms(self, size: float, step: float) -> None:
+        if self._iteration and self._system.is_tested:  # some tests ask, and ignore their arguments
+            hidden.set_norms(self._snes, size, step)
+            self._system.line_search.set_norms(size, self._point.norm, step)
+
+    def _test(self, size: float, step: float) -> int:
+        snes, point, iteration = self._snes, self._point, self._iteration
+        reasons = PETSc.SNES.ConvergedReason
         if not self._system.is_tested:
             return reasons.CONVERGED_ITS if iteration >= snes.max_it else 0
         reason = snes.callConvergenceTest(iteration, size, step, point.norm)
         if reason > 0 and reason != reasons.CONVERGED_ITS:
+            if point.confirm is not None and not point.confirm():
+                self._set_norms(*(norms := self._step(iteration)))
+                return self._test(*norms)
             self._refuse_runaway(point, size)
         if reason:
             return reason
         if point.norm < self._last_gain[1] / 2:
             self._last_gain = iteration, point.norm
-        is_over = iteration >= snes.max_it or iteration - self._last_gain[0] > self._patience
-        return reasons.DIVERGED_MAX_IT if is_over else 0
+        is_idle = iteration - self._last_gain[0] > self._system.patience
+        return reasons.DIVERGED_MAX_IT if iteration >= snes.max_it or is_idle else 0
 
     def _refuse_runaway(self, point: Point, size: float) -> None:
         system = self._system

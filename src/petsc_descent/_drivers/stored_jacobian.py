@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +13,16 @@ from .nonlinear_system import NonlinearSystem
 
 # They solve something other than Jd = f: least squares, a dual problem, a trust region.
 _SPECIAL_KSPS = ("lsqr", "cgne", "cgls", "tsirm", "fetidp", "nash", "stcg", "gltr", "qcg")
-_SHORT_RECURRENCES = ("cg", "cr", "minres", "bcgs", "bcgsl", "ibcgs", "cgs", "tfqmr", "pipecg")
+# With the products in each of their iterations.
+_SHORT_RECURRENCES = dict.fromkeys(("cg", "cr", "minres", "pipecg"), 1) | dict.fromkeys(
+    ("bcgs", "bcgsl", "ibcgs", "cgs", "tfqmr"), 2
+)
+_FACTORIZATIONS = ("lu", "cholesky")
+_DEFAULT_KSP_LIMIT = 10_000
 # INFOG(29), the entries of the factors; in millions if it is negative.
 _MUMPS_ENTRIES = 29
+
+GivenCosts = tuple[float | None, float | None]
 
 
 @dataclass
@@ -29,10 +37,15 @@ class Stored:
     pc: object = None
     operations: Operations = field(default_factory=Operations)
     applications_to_count: int = 0
+    ksp_is_exact: bool = True
 
 
 def has_entries(matrix: PETSc.Mat) -> bool:
     return matrix.getType() not in ("shell", "python", "mffd", "composite")
+
+
+def is_shell(matrix: PETSc.Mat) -> bool:
+    return not has_entries(matrix) and matrix.getType() != "mffd"
 
 
 def versions(operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> tuple[object, object]:
@@ -42,8 +55,8 @@ def versions(operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> tuple[object, object]
 
 
 class StoredJacobian(Jacobian):
-    def __init__(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
-        self._snes, self._system = snes, system
+    def __init__(self, snes: PETSc.SNES, system: NonlinearSystem, costs: GivenCosts) -> None:
+        self._snes, self._system, self._given_costs = snes, system, costs
         self._preconditioner = system.preconditioner
         ksp, self._pc = self._preconditioner.ksp, self._preconditioner.pc
         last = system.learnt.get("jacobian")
@@ -57,11 +70,8 @@ class StoredJacobian(Jacobian):
             self._stored.versions == versions(self._operator, self._pc_matrix)
         )
         self.pc_is_current = self.is_stored and self._stored.pc_version == self._stored.versions
-        # A shell may read the program's state, which only a new Jacobian is sure to set.
-        matrices = self._operator, self._pc_matrix
-        has_shell = any(not has_entries(m) and m.getType() != "mffd" for m in matrices)
         is_limited = system.checks_steps or system.line_search.is_damped()
-        self.checks_steps = is_limited or has_shell or system.update_hook is not None
+        self.checks_steps = is_limited or system.update_hook is not None
         self.ksp_is_short = ksp.getType() in _SHORT_RECURRENCES
         self.needs_own_ksp = (
             system.has_solve_hooks
@@ -76,6 +86,21 @@ class StoredJacobian(Jacobian):
     def operations(self) -> Operations:
         return self._stored.operations
 
+    @property
+    def ksp_is_exact(self) -> bool:  # type: ignore[override]
+        return self._stored.ksp_is_exact or self.operations.is_factorization
+
+    @property
+    def fields(self) -> int:  # type: ignore[override]
+        size = self._system.update.getBlockSize()
+        is_declared = size > 1 or self.operations.layout == "da"
+        return size if is_declared and not self.is_direct else 0
+
+    @property
+    def most_krylov_steps(self) -> int:  # type: ignore[override]
+        ksp = self._preconditioner.ksp
+        return _DEFAULT_KSP_LIMIT if ksp.getType() == "preonly" else ksp.max_it
+
     def _note(self, **facts: Any) -> None:
         self._stored.operations = self.operations._replace(**facts)
 
@@ -87,14 +112,21 @@ class StoredJacobian(Jacobian):
 
     def _take_matrices(self) -> None:
         self._operator, self._pc_matrix = self._snes.getJacobian()[:2]
-        self.follows_point = not has_entries(self._operator)
+        operator, pc_matrix = self._operator, self._pc_matrix
+        self._is_differenced = operator.getType() == "mffd"
+        self.outlives_solve = not (is_shell(operator) or is_shell(pc_matrix))
+        is_preonly = self._preconditioner.ksp.getType() == "preonly"
+        self.can_multiply = not (is_preonly and is_shell(operator))
+        is_factored = self._pc.getType() in _FACTORIZATIONS and operator == pc_matrix
+        self.is_direct = is_factored or not self.can_multiply
         self._null_space = self._operator.getNullSpace()
         self._left_null_space = self._pc_matrix.getTransposeNullSpace()
 
-    def renew(self, at: Point) -> bool:
+    def update(self, at: Point) -> bool:
         snes, system, stored = self._snes, self._system, self._stored
         residuals, is_lagged = snes.getFunctionEvaluations(), self.is_lagged()
         self.is_stored = False
+        self.recover()
         system.compute_jacobian(at)
         self._take_matrices()
         last, stored.versions = stored.versions, versions(self._operator, self._pc_matrix)
@@ -105,11 +137,18 @@ class StoredJacobian(Jacobian):
         if stored.pc_version is None or (is_lagged and not system.lag_keeps_pc):
             self.build_pc()
         self._preconditioner.reuse(True)
-        return stored.versions != last or self.follows_point
+        return stored.versions != last or not has_entries(self._operator)
 
-    def follow(self, at: Point) -> None:
-        self._system.publish(at)
-        self._operator.assemble()
+    def follow(self, at: Point) -> bool:
+        if self._is_differenced:
+            self._system.publish(at)
+            self._operator.assemble()
+        return not has_entries(self._operator)
+
+    def prepare_retry(self, at: Point) -> None:
+        self.recover()
+        if not self.outlives_solve:  # a shell may read what the last residual left
+            self._system.settle(at)
 
     def build_pc(self) -> None:
         stored = self._stored
@@ -134,19 +173,23 @@ class StoredJacobian(Jacobian):
             self._stored.pc_version, self.pc_is_current = None, False
 
     def _describe(self) -> None:
-        matrix = self._pc_matrix
+        matrix, (residual_cost, jacobian_cost) = self._pc_matrix, self._given_costs
         self._note(
             unknowns=matrix.getSize()[0],
             entries=matrix.getInfo()["nz_used"] if calls.stores_entries(matrix) else 0.0,
             layout=self._snes.getDM().getType(),
-            residual_products=self._snes.getAttr("residual_products") or 0.0,
+            residual_cost=residual_cost or self._snes.getAttr("residual_products") or 0.0,
+            jacobian_cost=jacobian_cost or 0.0,
             is_matrix_free=self._operator.getType() == "mffd",
-            is_factorization=self._pc.getType() in ("lu", "cholesky"),
+            is_factorization=self._pc.getType() in _FACTORIZATIONS,
         )
 
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        if self._is_differenced and self._system.norm(v) == math.inf:
+            out.set(math.inf)  # or the program's function would see a NaN
+            return
         self._operator.mult(v, out)
-        if self.follows_point:
+        if self._is_differenced or not self.outlives_solve:
             self._system.note_evaluated(None)
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
@@ -184,7 +227,10 @@ class StoredJacobian(Jacobian):
         self._preconditioner.solve(f, out, rtol, may_raise=not self._system.is_exploring)
         if self.needs_own_ksp:
             self._stored.versions = self._stored.pc_version = versions(*ksp.getOperators())
-        self._system.counts["Krylov steps"] += ksp.getIterationNumber()
+        steps = ksp.getIterationNumber()
+        self._system.counts["Krylov steps"] += steps * _SHORT_RECURRENCES.get(ksp.getType(), 1)
+        if rtol is None:
+            self._stored.ksp_is_exact = steps <= 1
         self._system.note_evaluated(None)
         return ksp.getConvergedReason()
 

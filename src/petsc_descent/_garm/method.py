@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -9,12 +10,12 @@ from typing import Any
 
 from .._linalg.cgls import least_squares_steps
 from .._methods.base import Iterates, NonlinearMethod
-from .._methods.options import COEFFICIENTS, POSITIVE, at_least, one_of, option
+from .._methods.options import COEFFICIENTS, FLAG, POSITIVE, at_least, one_of, option
 from .._methods.stepsize import StepSize
 from .._system import System
 from .anderson import in_rounds, steps
 from .ksp.loop import krylov_steps
-from .rounds import rounds
+from .newton import Saving, rounds
 
 
 @dataclass(kw_only=True)
@@ -29,8 +30,9 @@ class GARM(NonlinearMethod):
     Assumes: nothing; it is fastest where the eigenvalues of M⁻¹J are nearly real.
     Cost per iteration: for each step, one residual, one preconditioner application, and one to
     three reductions.
-    Work vectors: at most 45; 2 × depth + 7, taken as they are needed. Rounds add up to 30.
-    Options: depth, a, b, alpha, count.
+    Work vectors: at most 45; 2 × depth + 7, taken as they are needed. Rounds add up to 35.
+    Options: depth, a, b, alpha, count; reuse_jacobian, reuse_pc, forcing, secants, predictor,
+    residual_steps, delegate; residual_cost, jacobian_cost.
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """
 
@@ -44,6 +46,42 @@ class GARM(NonlinearMethod):
         "what an iteration is; if unset, rounds where the program is set up for Newton's method",
         only="snes",
     )
+    reuse_jacobian: bool = option(True, FLAG, "take steps on an old Jacobian", only="snes")
+    reuse_pc: bool = option(True, FLAG, "keep an old PC with a new Jacobian", only="snes")
+    forcing: bool = option(True, FLAG, "solve linear systems only as far as pays", only="snes")
+    secants: bool = option(True, FLAG, "correct an old Jacobian by past steps", only="snes")
+    predictor: bool = option(True, FLAG, "extrapolate the guess from past solves", only="snes")
+    residual_steps: bool = option(
+        True, FLAG, "step on the residual itself where the PC is weak", only="snes"
+    )
+    delegate: bool = option(True, FLAG, "give very short solves to PETSc's Newton", only="snes")
+    residual_cost: float | None = option(
+        None, POSITIVE, "of a residual, in matrix products; typical if unset", only="snes"
+    )
+    jacobian_cost: float | None = option(
+        None, POSITIVE, "of a Jacobian, in matrix products; typical if unset", only="snes"
+    )
+
+    @functools.cached_property
+    def _savings(self) -> frozenset[Saving]:
+        switches = {
+            Saving.INHERITED_JACOBIAN: self.reuse_jacobian,
+            Saving.OLD_JACOBIAN: self.reuse_jacobian,
+            Saving.OLD_PC: self.reuse_pc,
+            Saving.FORCING: self.forcing,
+            Saving.SECANTS: self.secants,
+            Saving.PREDICTOR: self.predictor,
+            Saving.RESIDUAL_STEPS: self.residual_steps,
+        }
+        return frozenset(saving for saving, is_on in switches.items() if is_on)
+
+    @property
+    def delegates_short_solves(self) -> bool:
+        return self.delegate
+
+    @property
+    def given_costs(self) -> tuple[float | None, float | None]:
+        return self.residual_cost, self.jacobian_cost
 
     @property
     def _chooses_coefficients(self) -> bool:
@@ -77,7 +115,7 @@ class GARM(NonlinearMethod):
 
     def iterate(self, system: System) -> Iterates:
         if system.jacobian is not None:
-            return rounds(system, system.jacobian, self.depth)
+            return rounds(system, system.jacobian, self._savings, self.depth)
         if system.linear and system.monitored and self.uses_stored_jacobian:
             if system.normal:
                 return least_squares_steps(system, regularises=self.noise_level > 0)

@@ -38,6 +38,16 @@ class Method(ABC):
         """Whether its rounds take Krylov steps on the program's Jacobian."""
         return False
 
+    @property
+    def given_costs(self) -> tuple[float | None, float | None]:
+        """Of a residual and of a Jacobian, where its options state them."""
+        return None, None
+
+    @property
+    def delegates_short_solves(self) -> bool:
+        """Whether PETSc's Newton may take those that are too short to gain."""
+        return False
+
     def counts_rounds(self, program_expects_newton: bool) -> bool:
         """Whether an iteration under SNES is a round of many steps."""
         return False

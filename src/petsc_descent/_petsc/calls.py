@@ -45,6 +45,12 @@ def epsilon() -> float:
 
 
 @functools.cache
+def underflow() -> float:
+    """Sums and products below this may have lost their digits, as in the far tail of a front."""
+    return float(np.finfo(PETSc.RealType).tiny) / epsilon() ** 2
+
+
+@functools.cache
 def scaled(in_double: float) -> float:
     """A constant for double precision, with the same share of the digits of PETSc's real type."""
     return in_double ** (math.log(epsilon()) / math.log(sys.float_info.epsilon))
@@ -162,6 +168,13 @@ def multi_dot(vector: PETSc.Vec, others: Sequence[PETSc.Vec]) -> NDArray[Any]:
     if code := symbol("VecMDot")(pointer(vector.handle), integer()(count), handles, out):
         raise PETSc.Error(code)
     return products
+
+
+def largest_by_field(vector: PETSc.Vec, count: int) -> NDArray[Any]:
+    """The largest modulus in each of so many interlaced fields, on any rank."""
+    if count == 1:
+        return np.array([vector.norm(PETSc.NormType.INFINITY)])
+    return np.array([vector.strideNorm(field, PETSc.NormType.INFINITY) for field in range(count)])
 
 
 class MultiDot:

@@ -13,6 +13,7 @@ from typing import Any
 
 from . import PETSc
 from .calls import address, call, exists, flag, get, integer, real
+from .constructors import NEWTON, petscs_newton
 
 # The search ends at the mark, inside the structure, which takes about 1,500 bytes.
 _SEARCHED_BYTES = 4096
@@ -54,9 +55,29 @@ def _snes_offsets() -> dict[str, int | None]:
     call("SNESVISetComputeVariableBounds", snes, ctypes.c_void_p(_SECOND_MARK))
     call("SNESVISetVariableBounds", snes, lower, upper)
     offsets = _find(snes, {"update": _FIRST_MARK, "bounds": _SECOND_MARK, "lower": lower.handle})
+    call("SNESSetConvergenceTest", snes, ctypes.c_void_p(_FIRST_MARK + _SECOND_MARK), None, None)
+    offsets |= _find(snes, {"test": _FIRST_MARK + _SECOND_MARK})
     for scratch in (snes, lower, upper, residual):
         scratch.destroy()
     return offsets
+
+
+@functools.cache
+def newtons_solve() -> Callable[[int], int] | None:
+    """The loop of `newtonls`. It keeps no state of its own, so it can run on a SNES of any type.
+
+    In the table of a type's functions, the test is followed by its destructor, the set-up and this.
+    """
+    if (offset := _snes_offsets()["test"]) is None:
+        return None
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
+    with petscs_newton():
+        snes.setType(NEWTON)
+    set_up, solve = (_word(snes.handle, offset + k * _WORD) or 0 for k in (2, 3))
+    snes.destroy()
+    if max(abs(function - address("SNESSolve")) for function in (set_up, solve)) > _LIBRARY_BYTES:
+        return None
+    return ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p)(solve)
 
 
 @functools.cache

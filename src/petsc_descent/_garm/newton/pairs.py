@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .._petsc import PETSc, calls
-from .._system import Point, System
-from . import constants as c
+from ..._linalg.fit import fit
+from ..._petsc import PETSc, calls
+from ..._system import Point, System
+
+#: Against rounding, in its units: the damping of the newest pair, and its growth with each age.
+_LEAST_DAMPING, _DAMPING_WITH_AGE = 100.0, 4.0
 
 
 class Pairs:
@@ -31,8 +36,9 @@ class Pairs:
     def newest(self) -> int:
         return (self._added - 1) % self._depth
 
-    def ages(self) -> NDArray[np.int_]:
-        return (self.newest - np.arange(self.count)) % self._depth
+    @property
+    def oldest(self) -> int:
+        return self._added % self._depth if self.count == self._depth else 0
 
     def _next_slot(self, system: System) -> tuple[PETSc.Vec, PETSc.Vec]:
         slot = self._added % self._depth
@@ -59,15 +65,7 @@ class Pairs:
 
     def weights(self, gram: NDArray[np.number], overlaps: NDArray[np.number]) -> NDArray[np.number]:
         """Solves the normal equations. Where pairs are dependent, the newer ones are preferred."""
-        least = calls.epsilon() ** 4 * np.abs(gram).max() or 1.0
-        diagonal = np.maximum(gram.diagonal().real, least)
-        if self.count == 1:
-            return overlaps / diagonal
-        scales = diagonal**-0.5
-        gram = gram * scales * scales[:, None]
-        damping = c.LEAST_DAMPING * calls.epsilon() * c.DAMPING_WITH_AGE ** self.ages()
-        gram.flat[:: self.count + 1] = 1 + damping
-        return scales * np.linalg.solve(gram, scales * overlaps)
+        return fit(gram, overlaps, _damping(self.newest, self.count, self._depth))
 
     def fit(self, system: System, f: PETSc.Vec) -> NDArray[np.number]:
         """The weights γ that minimise ‖f − Σ γ Δf‖."""
@@ -78,3 +76,9 @@ class Pairs:
 
     def add_changes(self, weights: NDArray[np.number], out: PETSc.Vec) -> None:
         out.maxpy(weights, self._changes[: self.count])
+
+
+@functools.cache
+def _damping(newest: int, count: int, depth: int) -> NDArray[np.number]:
+    ages = (newest - np.arange(count)) % depth
+    return _LEAST_DAMPING * calls.epsilon() * _DAMPING_WITH_AGE**ages

@@ -1,0 +1,6 @@
+"""GARM with a Jacobian: an inexact Newton loop, and the savings on top of it."""
+
+from .guard import Saving
+from .loop import rounds
+
+__all__ = ["Saving", "rounds"]

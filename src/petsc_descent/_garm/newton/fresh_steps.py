@@ -1,0 +1,134 @@
+"""The one step of a round on a new Jacobian: Newton's own, or one with a cheaper linear solve."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._system import Breakdown, Failure
+from .forcing import Goals, linear_goal
+from .globalization.line_search import newton_step
+from .guard import Saving
+from .inexact import InexactSolves
+from .parts import Part, Shared
+from .path import Known
+from .refinement import refine
+from .reuse import CONTRACTION, FAR, Step
+
+#: Near a local minimum of the residual, steps leave more than this.
+_PROGRESS = 0.95
+
+
+class FreshSteps(Part):
+    def __init__(self, shared: Shared, solves: InexactSolves) -> None:
+        super().__init__(shared)
+        self._solves, self._jacobians = solves, 0
+        #: The least residual on Newton's own path, and whether its last step there lowered that.
+        self._lowest, self._progresses = shared.path.now.norm, True
+
+    def update_jacobian(self) -> None:
+        path, memory = self._path, self._memory
+        self._system.follow_newton(path.is_newtons)
+        if self._jacobian.update(path.now) and not memory.forecast.is_approximate:
+            memory.secants.clear()
+        memory.jacobian.reset()
+        self._linear.forget()
+        path.known = Known.NOTHING
+
+    def spend_jacobian(self) -> None:
+        """The program's limit on iterations caps them. Only Newton's own steps may pass it, while
+        they make progress, so that a saving that was undone does not cost the solve.
+        """
+        path, limit = self._path, self._system.tolerances.max_it
+        if (
+            path.newton_steps if path.is_newtons and self._progresses else self._jacobians
+        ) >= limit:
+            raise Breakdown(Failure.LIMIT, "it has formed as many Jacobians as the limit allows")
+        self._jacobians += 1
+        self.update_jacobian()
+
+    def take(self, goals: Goals, is_counted: bool) -> None:
+        """`is_counted` where the step by itself must gain what Newton's would."""
+        jacobian = self._jacobian
+        if jacobian.checks_steps and jacobian.ksp_is_exact:  # the checks see every entry
+            self.take_newtons(is_solved=jacobian.is_direct and self._refines(goals))
+            return
+        if savings := self._choose_savings():
+            has_won = self._takes_inexact(goals, savings, is_counted)
+            self._guard.judge(savings, has_won)
+            if has_won:
+                return
+            jacobian.prepare_retry(self._path.now)
+        self.take_newtons()
+
+    def take_newtons(self, is_solved: bool = False) -> None:
+        path, before = self._path, self._path.now.norm
+        if not is_solved:
+            self._linear.rebuild_pc()
+        newton_step(self._system, self._jacobian, path, is_solved)
+        if path.is_newtons:
+            self._progresses = path.now.norm < _PROGRESS * self._lowest
+            self._lowest = min(self._lowest, path.now.norm)
+        self._learn(Step(before, path.now.norm, path.now.norm / before, is_fresh=True))
+
+    def _keeps_pc(self) -> bool:
+        jacobian = self._jacobian
+        if jacobian.pc_is_current or jacobian.is_lagged() or not jacobian.can_multiply:
+            return False
+        is_due = self._memory.pc.wants_rebuild(self._costs, jacobian.operations.is_factorization)
+        return not is_due and self._guard.allows(Saving.OLD_PC)
+
+    def _refines(self, goals: Goals) -> bool:
+        """Whether old factors have given Newton's step."""
+        if not self._keeps_pc():
+            return False
+        norm = self._path.now.norm
+        wanted = linear_goal(norm, self._memory.forecast.if_fresh(norm), goals.solve, 0, True)
+        has_converged = refine(self._system, self._jacobian, self._path, wanted)
+        self._guard.judge([Saving.OLD_PC], has_converged)
+        return has_converged
+
+    def _choose_savings(self) -> list[Saving]:
+        """Far from the root, a small change of a step can lead anywhere, so there are none."""
+        jacobian, last = self._jacobian, self._memory.forecast.last_fresh
+        if (last and last.after > CONTRACTION * last.before) or not jacobian.can_multiply:
+            return []
+        if not (savings := [Saving.OLD_PC] * self._keeps_pc()):
+            self._linear.rebuild_pc()
+        is_exact = jacobian.is_direct and jacobian.pc_is_current
+        return savings + [Saving.FORCING] * (not is_exact and self._guard.allows(Saving.FORCING))
+
+    def _takes_inexact(self, goals: Goals, savings: list[Saving], is_counted: bool) -> bool:
+        """False unless the step does what Newton's should."""
+        path = self._path
+        now, new, step, rest, before = path.now, path.new, path.step, path.rest, path.now.norm
+        step.set(0)
+        now.f.copy(rest)
+        error = self._memory.forecast.if_fresh(before)
+        length = self._solves.solve(goals, error, True, is_counted, Saving.FORCING in savings)
+        if self._solves.has_given_up:
+            self._solves.descend(goals)
+            return path.now.norm < before
+        if length == math.inf or not self._jacobian.search(now, step, new):
+            return False
+        rest.copy(step)
+        rest.axpy(-1, new.f)
+        if new.norm > CONTRACTION * before or not self._leaves_no_field_behind():
+            return False
+        path.advance(length, savings, Known.ERROR)
+        self._learn(Step(before, new.norm, self._system.norm(rest) / before, is_fresh=True))
+        return True
+
+    def _leaves_no_field_behind(self) -> bool:
+        """`step` is what the linear solve left, and `rest` the linearization error. A row may be
+        left unsolved where it is linear, since a later step makes up for that.
+        """
+        path = self._path
+        nonlinear = path.rest.array_r
+        np.copyto(path.step.array, nonlinear, where=abs(nonlinear) < abs(path.step.array_r))
+        return self._weights.is_progress(path.step, FAR, path.now, path.new)
+
+    def _learn(self, step: Step) -> None:
+        self._memory.forecast.record(step)
+        self._memory.jacobian.charge(step.error, self._costs)

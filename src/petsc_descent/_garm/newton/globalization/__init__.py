@@ -1,0 +1,1 @@
+"""Ways from a point and its linear model to an accepted point."""
