@@ -18,24 +18,28 @@ _NEAR_START = 0.02
 _SAMPLES = (0.01, 0.25, 0.5, 0.75, 0.99)
 
 
-def is_straight(shared: Shared, has_tangent: bool, in_each_row: bool = True) -> bool:
-    """From the first guess to the iterate. `has_tangent` where the stored J holds at the latter."""
-    system, jacobian, path, weights = shared.system, shared.jacobian, shared.path, shared.weights
-    start, end, spare = path.first, path.now, path.spare
+def follows_tangent(shared: Shared, in_each_row: bool = True) -> bool:
+    """From the first guess to the iterate, where the stored J must hold."""
+    path, spare = shared.path, shared.path.spare
+    if not shared.jacobian.can_multiply:
+        return False
     path.known = Known.NOTHING
-    if has_tangent and jacobian.can_multiply:
-        spare.u.waxpy(-1, start.u, end.u)
-        jacobian.multiply(spare.u, spare.f)
-        spare.f.maxpy([1, -1], [start.f, end.f])
-        if in_each_row:
-            if weights.is_progress(spare.f, FAR, start, end):
-                return True
-        elif system.norm(spare.f) <= FAR * start.norm:
-            return True
-    system.counts["probes"] += 1
-    _sample(system, start, end, _NEAR_START, spare)
-    spare.f.maxpy([_NEAR_START - 1, -_NEAR_START], [start.f, end.f])
-    return weights.is_progress(spare.f, FAR * _NEAR_START, start, end)
+    spare.u.waxpy(-1, path.first.u, path.now.u)
+    shared.jacobian.multiply(spare.u, spare.f)
+    spare.f.maxpy([1, -1], [path.first.f, path.now.f])
+    if in_each_row:
+        return shared.weights.is_progress(spare.f, FAR, path.first, path.now)
+    return shared.system.norm(spare.f) <= FAR * path.first.norm
+
+
+def starts_straight(shared: Shared) -> bool:
+    """The same at the first guess, by one more residual."""
+    path, spare = shared.path, shared.path.spare
+    path.known = Known.NOTHING
+    shared.system.counts["probes"] += 1
+    _sample(shared.system, path.first, path.now, _NEAR_START, spare)
+    spare.f.maxpy([_NEAR_START - 1, -_NEAR_START], [path.first.f, path.now.f])
+    return shared.weights.is_progress(spare.f, FAR * _NEAR_START, path.first, path.now)
 
 
 def crosses_fold(system: System, start: Point, end: Point, spare: Point) -> bool:

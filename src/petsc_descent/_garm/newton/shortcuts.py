@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from .branch import is_straight
+from .branch import follows_tangent, starts_straight
 from .chord_steps import ChordSteps, Outcome
 from .confirmation import Confirmation
 from .forcing import Goals
@@ -75,7 +75,11 @@ class Shortcuts(Part):
         run, self._unjudged = self._unjudged, None
         if run is None:
             return True
-        if is_sound := self._settle(run, is_straight(self._shared, has_tangent=True)):
+        shared = self._shared
+        if not (is_sound := follows_tangent(shared)) and not self._jacobian.pc_is_current:
+            self._linear.rebuild_pc()  # an old one magnifies the curvature of a slender structure
+            is_sound = follows_tangent(shared)
+        if is_sound := self._settle(run, is_sound or starts_straight(shared)):
             self._jacobian.prepare_retry(self._path.now)
         return is_sound
 
@@ -118,7 +122,8 @@ class Shortcuts(Part):
         is_proven = is_answer and has_stepped and run.is_smooth
         if not is_first or (is_proven and not self._guess.is_in_use):
             return self._settle(run, is_sound=True)
-        return self._settle(run, is_straight(self._shared, has_stepped, in_each_row=not is_proven))
+        is_sound = has_stepped and follows_tangent(self._shared, in_each_row=not is_proven)
+        return self._settle(run, is_sound or starts_straight(self._shared))
 
     def _settle(self, run: _Run, is_sound: bool) -> bool:
         self._guard.judge(run.savings, is_sound)
