@@ -151,7 +151,7 @@ class Weights:
         """A NaN counts as an excess."""
         response = calls.underflow() if response is None else response
         rows = self._jacobian.operations.unknowns
-        count = excess.size - np.count_nonzero(excess <= response)
+        count = excess.size - int(np.count_nonzero(excess <= response))
         if count and outliers is not None and not (outliers <= _OUTLIER_FACTOR * response).all():
             count = rows
         return self._system.sum_over_ranks(count) <= _OUTLIERS * rows

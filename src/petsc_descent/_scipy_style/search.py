@@ -117,7 +117,7 @@ class _Search:
             """Rounding in one equation must not hide a gain in another."""
             clear = np.where(abs(point.f) <= estimate.rounding, 0, point.f)
             first, second = (abs(estimate.scaling.weigh(f)).max() for f in (clear, point.f))
-            return first, second, np.count_nonzero(point.x)
+            return first, second, int(np.count_nonzero(point.x))
 
         least = merit(start)
 
