@@ -48,14 +48,29 @@ def test_with_no_savings_it_is_newtons_method(pc):
         np.testing.assert_allclose(u, newtons, rtol=1e-9)
 
 
+def _with_dear_pc(options):
+    """One that counts no flops is taken for multigrid, in every version of PETSc."""
+
+    class Inverse:
+        def setUp(self, pc):
+            self.entries = np.linalg.inv(rod.jacobian(rod.u))
+
+        def apply(self, pc, f, out):
+            vector(self.entries @ gathered(f)).copy(out)
+
+    rod = Rod("GARM", f"{options} -pc_type python")
+    rod.snes.getKSP().getPC().setPythonContext(Inverse())
+    return rod
+
+
 def test_each_switch_takes_away_its_own_saving():
     usual = _totals(Rod("GARM"))
     assert usual["guesses from past solves"] > 5
     assert usual["Jacobians"] < usual["rounds"]
     assert "guesses from past solves" not in _totals(Rod("GARM", _without("predictor")))
-    fresh = _totals(Rod("GARM", _without("reuse_jacobian", "predictor")))
+    fresh = _totals(_with_dear_pc(_without("reuse_jacobian", "predictor")))
     assert fresh["Jacobians"] == fresh["rounds"] > fresh["PC builds"]
-    rebuilt = _totals(Rod("GARM", _without("reuse_jacobian", "reuse_pc")))
+    rebuilt = _totals(_with_dear_pc(_without("reuse_jacobian", "reuse_pc")))
     assert rebuilt["Jacobians"] == rebuilt["PC builds"]
 
 
@@ -132,7 +147,7 @@ def test_factors_behind_a_shell_serve_a_whole_solve_and_no_more():
 def test_a_checked_direct_solve_on_old_factors_is_right_in_each_entry():
     """A plume over a background ten decades below it, in a flow that changes slowly."""
     side, worst = 90, []
-    upwind = sp.diags([-1, 1], [-1, 0], (side, side))
+    upwind = sp.diags([-1.0, 1.0], [-1, 0], (side, side))
     spread = 1e-3 * (upwind + upwind.T)
 
     def transport(speed):
