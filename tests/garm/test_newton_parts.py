@@ -66,6 +66,17 @@ def test_an_error_that_does_not_fall_is_the_jacobians_own():
     assert (forecast.if_fresh(1e-6), forecast.if_old()) == pytest.approx((0.3, 0.3))
 
 
+def test_slow_steps_do_not_go_on_for_ever_on_the_belief_that_no_jacobian_is_better():
+    forecast = Forecast()
+    for norm in (1.0, 0.7):
+        forecast.record(Step(norm, 0.7 * norm, error=0.7, is_fresh=True))
+    verdicts = []
+    for _ in range(5):
+        verdicts.append(update_pays(forecast.if_old(), forecast.if_fresh(0.1), 1e-8, COSTS))
+        forecast.record(Step(0.1, 0.07, error=0.7, is_fresh=False))
+    assert (verdicts[0], verdicts[-1]) == (False, True)
+
+
 def test_a_saving_that_always_loses_is_tried_ever_more_rarely():
     guard, tries = Guard(frozenset(Saving)), []
     for chance in range(100):
@@ -88,10 +99,10 @@ def test_a_jacobian_is_worn_when_its_steps_slow_down_and_never_otherwise():
     account = JacobianAccount()
     for _ in range(1000):
         account.charge(1e-3, COSTS)
-    assert not account.is_worn(COSTS)
+    assert not account.is_worn
     for _ in range(2):
         account.charge(0.3, COSTS)
-    assert account.is_worn(COSTS)
+    assert account.is_worn
 
 
 def test_a_jacobian_pays_at_once_only_with_enough_left_to_do():
@@ -159,6 +170,19 @@ def test_gcr_has_the_iterates_of_gmres_and_serves_the_next_residual():
     least = np.linalg.norm(B - powers @ np.linalg.lstsq(powers, B, rcond=None)[0])
     assert (norm, np.linalg.norm(B - A @ gathered(step))) == pytest.approx((least, least))
     assert gcr.project(vector(A @ B)) < 1e-12
+
+
+def test_gcr_passes_a_plateau():
+    system, first = Function(), np.eye(len(B))[0]
+
+    def shift(v, out):
+        vector(np.roll(gathered(v), 1)).copy(out)
+
+    gcr, rest = GCR(system, shift, system.precondition, len(B)), vector(first)
+    norms = [gcr.project(rest)]
+    for _ in B:
+        norms.append(gcr.step(rest, norms[-1]))
+    assert norms[-2:] == pytest.approx([1, 0])
 
 
 def test_a_fold_lies_on_the_way_to_any_root_but_the_near_one():

@@ -174,3 +174,15 @@ def test_a_success_past_failed_linear_solves_is_confirmed():
         Rod("newtonls", "-pc_type jacobi -ksp_max_it 6").solve() == SNESReason.DIVERGED_LINEAR_SOLVE
     )
     assert reason < 0 or rod.error() < 1e-3
+
+
+@pytest.mark.parametrize("dt", [0.003, 0.03])
+def test_a_limit_on_residuals_that_is_just_enough_for_newton(dt):
+    newton = Rod("newtonls")
+    assert newton.step(dt) > 0
+    assert Rod("GARM", f"-snes_max_funcs {newton.count('F') + 1}").step(dt) > 0
+
+
+def test_a_modest_limit_on_residuals_is_not_spent_on_steps_without_a_jacobian():
+    options = "-pc_type jacobi -snes_garm_residual_cost 1 -snes_garm_depth 5 -snes_max_funcs 60"
+    assert Rod("GARM", options, n=80, load=3.0).solve() > 0

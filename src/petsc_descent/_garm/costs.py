@@ -17,13 +17,11 @@ _TYPICAL = {"da": (3.0, 30.0), "stag": (3.0, 30.0), "plex": (300.0, 600.0), "": 
 _APPLY_MARKUP, _BUILD_MARKUP = 1.5, 2.0
 #: An application that counts no flops, as hypre's: that of a V-cycle.
 _UNCOUNTED_APPLY = 10.0
-#: What any build costs, in copies and indices.
-_LEAST_BUILD = 5.0
 #: A build that counts no flops, as MUMPS's, in applications. Each so many flops an unknown in
 #: an application add one more, since a factorization grows with the square of its rows.
 _UNCOUNTED_BUILD, _FLOPS_FOR_ONE_MORE = 6.0, 100.0
-#: Passes over a vector in a Krylov step and around a residual.
-_KRYLOV_PASSES, _STEP_PASSES = 10, 30
+#: Passes over a vector around a residual.
+_STEP_PASSES = 30
 #: Assumed of a matrix that has no entries to count.
 _ENTRIES_IN_A_ROW = 10
 
@@ -73,8 +71,8 @@ def costs_of(operations: Operations) -> Costs:
     return Costs(
         residual=residual + _STEP_PASSES * vector,
         jacobian=jacobian,
-        pc_build=build + _LEAST_BUILD,
-        krylov_step=apply + product + _KRYLOV_PASSES * vector,
+        pc_build=build,
+        krylov_step=apply + product,
         update=jacobian + build * operations.is_factorization,
         entries=entries,
     )

@@ -1,7 +1,7 @@
 """What GARM does where Newton's own steps fail: steps on the residual, which need no true Jacobian.
 
-They have one budget: as many residuals as Newton's own steps took. Each halving of the least
-residual so far grants it again.
+They have one budget: the solve may take twice the residuals of Newton's own steps. Each halving of
+the least residual so far grants half of that again.
 """
 
 from __future__ import annotations
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 _GAIN = 0.5
 #: The least budget where not even Newton's first step succeeds, as with a wrong Jacobian.
 _IF_NO_STEP_SUCCEEDED = 100
-#: A solve that has fallen by this has failed at the level of rounding, or at a kink.
-_NEARLY_SOLVED = 1e-3
 
 
 def recover(
@@ -36,7 +34,7 @@ def recover(
 ) -> Iterates:
     """It yields only the answer, and otherwise raises the failure that it was given."""
     first = path.first
-    if not _may_help(jacobian, failure) or path.now.norm < _NEARLY_SOLVED * first.norm:
+    if not _may_help(jacobian, failure):
         raise failure
     system.counts["recoveries"] += 1
     budget, lowest = path.newtons_residuals, min(path.now.norm, first.norm)

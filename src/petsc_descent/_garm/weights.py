@@ -7,6 +7,7 @@ a constant added to u. The size of u enters only as the level of rounding.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,10 @@ class Probes:
         return image.array_r
 
     def fixed_rows(self, system: System, jacobian: Jacobian) -> Array:
-        """Those that read only their own unknown, as a Dirichlet condition does."""
+        """Marks those that read only their own unknown, as a Dirichlet condition does."""
         if self._fixed_rows is None:
             one, other = (self.respond(system, jacobian, k, 1.0) / self._signs[k] for k in (0, 1))
-            self._fixed_rows = np.flatnonzero(abs(one - other) <= calls.scaled(1e-12) * abs(one))
+            self._fixed_rows = abs(one - other) <= calls.scaled(1e-12) * abs(one)
         return self._fixed_rows
 
 
@@ -97,23 +98,29 @@ class Weights:
         error: PETSc.Vec | None = None,
     ) -> bool:
         system, jacobian = self._system, self._jacobian
-        size, before = abs(v.array_r), abs(start.f.array_r)
-        excess = size - fall * before
+        excess = abs(start.f.array_r)
+        excess *= -fall
+        excess += abs(v.array_r)
+        fixed = None
         if error is not None and not jacobian.is_direct:
             fixed = self._probes.fixed_rows(system, jacobian)
-            size[fixed] = np.minimum(size[fixed], abs(error.array_r[fixed]))
-        outliers = None if worst is None else size - worst * before
-        if self._passes(excess, outliers):
+
+        def outliers(rows: Array) -> Array:
+            size = abs(v.array_r[rows])
+            if error is not None and fixed is not None:
+                np.minimum(size, abs(error.array_r[rows]), out=size, where=fixed[rows])
+            return size - (worst or 0) * abs(start.f.array_r[rows])
+
+        each_row, response = None if worst is None else outliers, np.zeros(1)
+        if self._passes(excess, each_row, response):
             return True
         if not jacobian.can_multiply:
             return False
         change = self._change(start, end, calls.scaled(_RESPONSE))
-        response: Any = calls.underflow()
         for sample in range(_SAMPLES):
-            response = np.maximum(
-                abs(self._probes.respond(system, jacobian, sample, change)), response
-            )
-            if self._passes(excess, outliers, response):
+            latest = abs(self._probes.respond(system, jacobian, sample, change))
+            response = np.maximum(latest, response, out=latest)
+            if self._passes(excess, each_row, response):
                 return True
             if not self._passes(excess, None, _SAMPLES * response):  # too far off to try again
                 break
@@ -132,26 +139,35 @@ class Weights:
         if worst is not None:
             np.minimum(before, abs(end.u.array_r - start.u.array_r), out=before)
         system.release(mark)
-        return self._passes(size - fall * before, None if worst is None else size - worst * before)
+        each_row = None if worst is None else lambda rows: size[rows] - worst * before[rows]
+        return self._passes(size - fall * before, each_row, np.zeros(1))
 
     def _change(self, start: Point, end: Point, share: float) -> Array:
         """That share of the change of each entry, and its rounding."""
         system, u = self._system, end.u.array_r
-        rounding = _ROUNDING * calls.epsilon() * abs(u)
-        if not (count := self._jacobian.fields):
-            return share * abs(u - start.u.array_r) + rounding
-        # A Krylov method spreads its error over a field, so Newton's is no smaller where u rests.
+        change = abs(u)
+        change *= _ROUNDING * calls.epsilon() / share
         mark = system.mark()
         (move := system.vector()).waxpy(-1, start.u, end.u)
-        largest = calls.largest_by_field(move, count)
+        if count := self._jacobian.fields:
+            # A Krylov method spreads its error over a field, also to where u rests.
+            by_field = change.reshape(-1, count)
+            by_field += calls.largest_by_field(move, count)
+        else:
+            move.abs()
+            change += move.array_r.real
         system.release(mark)
-        return (rounding.reshape(-1, count) + share * largest).ravel()
+        change *= share
+        return change
 
-    def _passes(self, excess: Array, outliers: Array | None, response: Any = None) -> bool:
-        """A NaN counts as an excess."""
-        response = calls.underflow() if response is None else response
-        rows = self._jacobian.operations.unknowns
-        count = excess.size - int(np.count_nonzero(excess <= response))
-        if count and outliers is not None and not (outliers <= _OUTLIER_FACTOR * response).all():
-            count = rows
-        return self._system.sum_over_ranks(count) <= _OUTLIERS * rows
+    def _passes(
+        self, excess: Array, outliers: Callable[[Array], Array] | None, response: Array
+    ) -> bool:
+        """`outliers` gives the excess of some rows over their looser bound. NaN never passes."""
+        total = self._jacobian.operations.unknowns
+        rows = np.flatnonzero(~((excess <= response) | (excess <= calls.underflow())))
+        count = len(rows)
+        if outliers is not None and 0 < count <= _OUTLIERS * total:
+            allowed = _OUTLIER_FACTOR * np.broadcast_to(response, excess.shape)[rows]
+            count = count if (outliers(rows) <= allowed).all() else total
+        return self._system.sum_over_ranks(count) <= _OUTLIERS * total

@@ -14,9 +14,7 @@ from .parts import Part, Shared
 from .path import Known
 from .reuse import CONTRACTION, FAR, Step, update_pays
 
-#: One sample of rounding may be this far above another.
-_NOISE_MARGIN = 2.0
-#: Steps at that level: one ends a round, and one more measures the error.
+#: Steps at the level of rounding: one ends a round, and one more measures the error.
 _STAYS = 2
 
 
@@ -46,7 +44,7 @@ class ChordSteps(Part):
         if jacobian.is_lagged():
             return True
         costs, fall = self._costs, goals.solve / norm
-        if memory.jacobian.is_worn(costs) and (last is None or last.error > fall):
+        if memory.jacobian.is_worn and (last is None or last.error > fall):
             memory.pc.is_due = jacobian.operations.is_factorization
             return False
         errors = forecast.if_old(), forecast.if_fresh(norm)
@@ -70,7 +68,7 @@ class ChordSteps(Part):
             return self._stay(length)
         is_taken = path.try_step() < (1 if forecast.is_approximate else CONTRACTION) * before
         if not is_taken and length < short_step and self._is_at_rounding():
-            memory.noise = _NOISE_MARGIN * before
+            memory.noise = before
             return self._stay(length)
         path.rest.axpy(-1, path.new.f)
         step = Step(before, path.new.norm, self._system.norm(path.rest) / before, is_fresh=False)

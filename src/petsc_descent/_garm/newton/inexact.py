@@ -11,9 +11,6 @@ from .linear import Request
 from .parts import Part, Shared
 from .reuse import FAR
 
-#: Below this linearization error a Jacobian is likely to serve for the rest of the solve.
-_LASTING_ERROR = 0.2
-
 
 class InexactSolves(Part):
     def __init__(self, shared: Shared) -> None:
@@ -38,12 +35,12 @@ class InexactSolves(Part):
         if is_loose:
             cheap_digits = costs.residual / (costs.krylov_step * self._memory.pc.steps_a_digit)
             wanted = linear_goal(path.now.norm, error, goals.round, cheap_digits, is_counted)
-        is_last = jacobian.checks_steps or not self._guard.is_open(Saving.OLD_JACOBIAN)
-        is_lasting = not is_fresh or (error < _LASTING_ERROR and not is_last)
+        is_reused = not jacobian.checks_steps and self._guard.is_open(Saving.OLD_JACOBIAN)
+        is_last = is_fresh and not is_reused
         request = Request(
             wanted,
-            in_all=goals.solve if is_lasting else wanted,
-            is_last=is_fresh and is_last,
+            in_all=wanted if is_last or error > FAR else goals.solve,
+            is_last=is_last,
             may_rebuild=is_fresh,
             may_give_up=error < FAR and self._would_descend(),
         )

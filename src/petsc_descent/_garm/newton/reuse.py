@@ -21,12 +21,8 @@ _FIRST_ERROR = 2e-2
 _APPROXIMATE = 0.1
 #: Kinks look like a defect until they are passed, so each step on the old J leaves this much of it.
 _DOUBT = 0.8
-#: The share of an update's cost that steps must have wasted: above the noise of whole steps.
-_WASTE_BEFORE_UPDATE = 0.25
-#: An old factorization loses about this many Krylov steps in a Jacobian's life.
+#: Old factors lose about this many Krylov steps in a Jacobian's life; any other M, a digit's.
 _STEPS_ON_OLD_FACTORS = 12.0
-#: Any other old preconditioner loses about the steps of this many digits.
-_DIGITS_LOST = 1.0
 #: GMRES speeds up, so its first steps foretell no more than this many times their number.
 _FURTHEST_FORECAST = 2.0
 #: The weight left to what earlier preconditioners did, at each rebuild.
@@ -115,8 +111,9 @@ class JacobianAccount:
         self._work += work
         self._digits += gained
 
-    def is_worn(self, costs: Costs) -> bool:
-        return self._waste > _WASTE_BEFORE_UPDATE * costs.update
+    @property
+    def is_worn(self) -> bool:
+        return self._waste > 0
 
 
 def update_pays(old: float, fresh: float, fall: float, costs: Costs) -> bool:
@@ -160,7 +157,7 @@ class PCAccount:
 
     def wants_rebuild(self, costs: Costs, is_factorization: bool) -> bool:
         """With the J that has just been formed: an old M loses more than a cheap one costs."""
-        lost = _STEPS_ON_OLD_FACTORS if is_factorization else _DIGITS_LOST * self.steps_a_digit
+        lost = _STEPS_ON_OLD_FACTORS if is_factorization else self.steps_a_digit
         return self.is_due or costs.pc_build < max(lost, 1) * costs.krylov_step
 
     def _steps_if_rebuilt(self, wanted: float) -> float:
