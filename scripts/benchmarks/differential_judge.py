@@ -105,7 +105,7 @@ def _is_luck(case: Case, solve: Solve, first: Judgement) -> bool:
 
 
 def judge(case: Case, solve: Solve) -> Judgement:
-    found = _compare(case, solve, newton(case, solve.equations, solve.start))
+    found = _compare(case, solve, solve.newtons or newton(case, solve.equations, solve.start))
     is_disputed = found.verdict in FAULTS and found.verdict is not Verdict.EXCEPTION
     if is_disputed and _is_luck(case, solve, found):
         return found._replace(verdict=Verdict.CHAOTIC)

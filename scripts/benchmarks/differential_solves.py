@@ -34,6 +34,8 @@ class Solve(NamedTuple):
     #: In the solver's units, since converting would round it.
     start: np.ndarray
     outcome: Outcome
+    #: Newton's on the very same callbacks, where it has been run on them.
+    newtons: Outcome | None = None
 
 
 class _Host:
@@ -180,9 +182,21 @@ class _TimeStepper:
     def _after_solve(self, *_: int) -> int:
         if self._stage:
             outcome = self._host.outcome(self._snes, self._snes.getSolution())
-            self._solves.append(Solve(self._stage, self._start, outcome))
+            newtons = self._newton_on_this_stage() if outcome.reason < 0 else None
+            self._solves.append(Solve(self._stage, self._start, outcome, newtons))
         self._stage = None
         return 0
+
+    def _newton_on_this_stage(self) -> Outcome:
+        """The recorded equations round differently, and that can decide whether Newton fails."""
+        host, stage = _Host(self._case), self._snes
+        snes = _create_newton(host, self._stage)
+        snes.setFunction(lambda _, u, f: stage.computeFunction(u, f), host.f)
+        snes.setJacobian(lambda _, u, *matrices: stage.computeJacobian(u, *matrices), host.matrix)
+        self._host.residuals = self._host.jacobians = 0
+        outcome = host.solve(snes, self._start)
+        host.destroy(snes)
+        return outcome._replace(residuals=self._host.residuals, jacobians=self._host.jacobians)
 
     def _stop_if_long(self, ts: PETSc.TS) -> None:
         if len(self._solves) >= _MOST_TS_SOLVES:
@@ -208,11 +222,14 @@ def run_case(case: Case, solver: str, announce: Callable[[int], None]) -> list[S
         return _TimeStepper(case, announce).run() if case.ts_options else _sequence(case, announce)
 
 
-def newton(case: Case, equations: Equations, start: np.ndarray) -> Outcome:
+def _create_newton(host: _Host, equations: Equations) -> PETSc.SNES:
     """A new `newtonls`, under the prefix `newton_`."""
-    host = _Host(case)
-    with options_set(re.sub(r"(?<!\S)-(?=[a-z])", "-newton_", case.snes_options)):
-        snes = host.create_snes(lambda: equations, "newton_")
+    with options_set(re.sub(r"(?<!\S)-(?=[a-z])", "-newton_", host.case.snes_options)):
+        return host.create_snes(lambda: equations, "newton_")
+
+
+def newton(case: Case, equations: Equations, start: np.ndarray) -> Outcome:
+    snes = _create_newton(host := _Host(case), equations)
     outcome = host.solve(snes, start)
     host.destroy(snes)
     return outcome
