@@ -6,7 +6,17 @@ from petsc4py import PETSc
 
 import petsc_descent as pd
 from conduction import Rod
-from support import SNESReason, gathered, laplacian, make_snes, record, solve_snes, vector, view
+from support import (
+    IS_COMPLEX,
+    SNESReason,
+    gathered,
+    laplacian,
+    make_snes,
+    record,
+    solve_snes,
+    vector,
+    view,
+)
 
 pytestmark = pytest.mark.mpi
 with_control = pytest.mark.parametrize("name", ["GARM", "newtonls"])
@@ -127,7 +137,8 @@ def test_a_tolerance_below_rounding_fails_within_newtons_limit(name):
 
 
 def test_small_time_steps_share_a_jacobian_and_gain_from_the_past():
-    rod = Rod("GARM")
+    # PETSc counts four times the flops for complex scalars, which makes a Jacobian look cheaper.
+    rod = Rod("GARM", "-snes_garm_jacobian_cost 280" * IS_COMPLEX)
     assert min(rod.step(2e-4) for _ in range(40)) > 0
     assert rod.count("J") <= 4
     assert rod.count("F") <= 4 * 40

@@ -56,7 +56,8 @@ def _fault(theirs, ours, compares):
 
 def check(test, kind, programs, folder):
     """None if it cannot serve, and otherwise what went wrong."""
-    if not (program := petsc_suite.program(test.source, programs)):
+    # ASPIN calls itself newtonls, but its tests are of problems that Newton's method fails.
+    if "aspin" in test.arguments or not (program := petsc_suite.program(test.source, programs)):
         return None
     folder.mkdir()
 
