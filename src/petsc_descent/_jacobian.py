@@ -84,10 +84,6 @@ class Jacobian(ABC):
     def build_pc(self) -> None: ...
 
     @abstractmethod
-    def recover(self) -> None:
-        """Let a preconditioner that has failed be built again."""
-
-    @abstractmethod
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None: ...
 
     @abstractmethod

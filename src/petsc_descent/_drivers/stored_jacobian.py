@@ -126,7 +126,7 @@ class StoredJacobian(Jacobian):
         snes, system, stored = self._snes, self._system, self._stored
         residuals, is_lagged = snes.getFunctionEvaluations(), self.is_lagged()
         self.is_stored = False
-        self.recover()
+        self._clear_pc_failure()
         system.compute_jacobian(at)
         self._take_matrices()
         last, stored.versions = stored.versions, versions(self._operator, self._pc_matrix)
@@ -146,7 +146,7 @@ class StoredJacobian(Jacobian):
         return not has_entries(self._operator)
 
     def prepare_retry(self, at: Point) -> None:
-        self.recover()
+        self._clear_pc_failure()
         if not self.outlives_solve:  # a shell may read what the last residual left
             self._system.settle(at)
 
@@ -167,7 +167,8 @@ class StoredJacobian(Jacobian):
         stored.pc_version, self.pc_is_current = stored.versions, True
         self._system.counts["PC builds"] += self._pc.getType() != "none"
 
-    def recover(self) -> None:
+    def _clear_pc_failure(self) -> None:
+        """Let a preconditioner that has failed be built again."""
         if self._system.on_any_rank(calls.has_failed(self._pc)):
             self._preconditioner.clear_failure()
             self._stored.pc_version, self.pc_is_current = None, False
