@@ -8,26 +8,17 @@ from contextlib import closing, contextmanager
 
 from .._methods.base import Method, NonlinearMethod
 from .._petsc import PETSc, calls, constructors, hidden
-from .._system import Breakdown, Failure
+from .._system import Failure
 from . import replacement
 from .delegation import Delegation
 from .driver import Driver
+from .ending import REASONS, run_to_end
 from .later_solves import LaterSolves
 from .line_search import LineSearch
-from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem, uses_pc
+from .nonlinear_system import NOT_FINITE_REASON, NonlinearSystem, uses_pc
 from .snes_loop import Loop
 from .stored_jacobian import StoredJacobian
 
-_REASONS = {
-    Failure.PRECONDITIONER: -3,  # DIVERGED_LINEAR_SOLVE
-    Failure.LINEAR_SOLVE: -3,
-    Failure.LIMIT: -5,  # DIVERGED_MAX_IT
-    Failure.NOT_FINITE: NOT_FINITE_REASON,
-    Failure.STALLED: -6,  # DIVERGED_LINE_SEARCH
-    Failure.INNER_SOLVER: -7,  # DIVERGED_INNER
-    Failure.RUNAWAY: -9,  # DIVERGED_DTOL
-    Failure.JACOBIAN_DOMAIN: -10,  # DIVERGED_JACOBIAN_DOMAIN
-}
 # Attribute of the SNES, and its option's suffix: (Newton's default, ours).
 _LIMITS = {"max_it": (50, 100_000), "max_funcs": (10_000, 300_000)}
 
@@ -101,7 +92,7 @@ class SNESDriver(Driver):
         reason = self._delegation.solve(snes, newtons_limit if limit == our_limit else limit)
         self.record, self.advice = {"iterations by PETSc's Newton": snes.getIterationNumber()}, ""
         self._totals.update(self.record, solves=1)
-        if reason not in (_REASONS[Failure.STALLED], NOT_FINITE_REASON) or self._never_recovers:
+        if reason not in (REASONS[Failure.STALLED], NOT_FINITE_REASON) or self._never_recovers:
             return True
         self._delegation.stop()
         start.copy(x)
@@ -129,7 +120,9 @@ class SNESDriver(Driver):
                 system.tolerances = system.tolerances._replace(max_it=newtons_limit)
         loop = Loop(snes, x, system, self.method)
         try:
-            reason = self._iterate(loop, system)
+            ending = run_to_end(loop, system)
+            reason, self.advice = ending.reason, ending.advice
+            self._pc_failed = ending.pc_has_failed
             # Some programs take a fixed number of iterations, and end each solve at their limit.
             if reason < 0 and reason != PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
                 self.workspace.forget()
@@ -142,20 +135,6 @@ class SNESDriver(Driver):
         # With a Jacobian, Newton's own steps have had their turn to raise it.
         if reason < 0 and system.errors.last is not None and system.jacobian is None:
             raise system.errors.last
-        return reason
-
-    def _iterate(self, loop: Loop, system: NonlinearSystem) -> int:
-        try:
-            with closing(loop):
-                return loop.run()
-        except Breakdown as breakdown:
-            breakdown.__traceback__ = None  # whose frames may hold it, and so the program's objects
-            self.advice, failure = str(breakdown), breakdown.failure
-        self._pc_failed = failure is Failure.PRECONDITIONER and system.uses_pc
-        reason = _REASONS[failure]
-        if failure is Failure.NOT_FINITE and system.has_left_domain():
-            self.advice, reason = "the program reported a domain error", DOMAIN_REASON
-        loop.restore_last_iterate()
         return reason
 
     def _leave_ksp_ready(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
