@@ -8,6 +8,7 @@ from ...._jacobian import Jacobian
 from ...._petsc import PETSc
 from ...._system import Breakdown, Failure, System
 from ..path import Known, Path
+from ..singularity import note_singularity
 
 
 def newton_step(system: System, jacobian: Jacobian, path: Path, is_solved: bool) -> None:
@@ -21,6 +22,8 @@ def newton_step(system: System, jacobian: Jacobian, path: Path, is_solved: bool)
     system.follow_newton(path.is_newtons)
     reason = 1 if is_solved else jacobian.solve(now.f, step)
     length = system.norm(step)
+    if path.is_at_start:
+        note_singularity(system, jacobian, now, step, length if reason > 0 else math.inf)
     if length == math.inf or reason == PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
         raise Breakdown(Failure.PRECONDITIONER, "the preconditioner gave NaN or infinity")
     if not length:  # which would pass for convergence
