@@ -26,7 +26,7 @@ SOLVERS = {
     "nleqerr": f"{_PATIENT} -snes_linesearch_type nleqerr -snes_divergence_tolerance 1e300",
     "newtontr": f"{_PATIENT} -snes_type newtontr",
     "ngmres": f"{_PATIENT} -snes_type ngmres {_INNER_NEWTON}",
-    "pseudo": f"-ts_type pseudo -ts_max_steps 400 -ts_pseudo_frtol {_RTOL} -ts_dt {_FIRST_PSEUDO_STEP}",
+    "pseudo": f"-ts_type pseudo -ts_max_steps 400 -ts_pseudo_frtol {_RTOL}",
     "garm": "-snes_type garm",
 }
 
@@ -89,6 +89,7 @@ def _solve_by_pseudo_time(callbacks: _Callbacks, x: PETSc.Vec) -> bool:
     ts.setIJacobian(
         lambda ts, _, u, __, shift, *___: callbacks.jacobian(ts, u, shift=shift), callbacks.matrix
     )
+    ts.setTimeStep(_FIRST_PSEUDO_STEP)
     ts.setMaxTime(1e300)
     ts.setExactFinalTime(ts.ExactFinalTime.STEPOVER)
     ts.setErrorIfStepFails(False)

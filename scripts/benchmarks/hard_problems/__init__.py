@@ -22,7 +22,7 @@ TUNED_ON = (
     "soap_film",
     "demixing",
 )
-HELD_OUT = ()
+HELD_OUT = ("paste", "furrow", "burner", "arch", "heat_wave", "magnet")
 
 
 def _family(name: str):

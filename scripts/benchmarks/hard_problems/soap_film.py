@@ -1,4 +1,4 @@
-"""A minimal surface on a wavy square wire, from a flat film. The level is the waves' height in m."""
+"""A minimal surface on a wavy square wire, from a flat film. The level is the amplitude in m."""
 
 import numpy as np
 

@@ -1,0 +1,64 @@
+"""The problems of the benchmark `hard`, and how it judges a solve."""
+
+import numpy as np
+import pytest
+
+from benchmarks.hard_problems import HELD_OUT, TUNED_ON, Problem, build, levels
+from benchmarks.hard_problems.terms import coupling
+from benchmarks.hard_solves import SOLVERS, solve
+from support import IS_COMPLEX
+
+needs_real_scalars = pytest.mark.skipif(IS_COMPLEX, reason="kinks need real scalars")
+
+
+def near_the_start(problem, random):
+    """Part of a Newton step wakes the terms that vanish at the start."""
+    x = problem.start
+    step = np.linalg.solve(problem.jacobian(x).toarray(), -problem.residual(x))
+    limit = 100 * np.linalg.norm(problem.residual(x))
+    while not np.linalg.norm(problem.residual(x + step)) < limit:
+        step /= 2
+    return x + step * random.uniform(0.5, 0.501, x.size)
+
+
+@pytest.mark.parametrize("name", TUNED_ON + HELD_OUT)
+def test_the_jacobian_agrees_with_differences(name):
+    problem, random = build(name, levels(name)[1]), np.random.default_rng(0)
+    x = near_the_start(problem, random)
+    jacobian, first = problem.jacobian(x), problem.jacobian(problem.start)
+    assert np.array_equal(jacobian.indptr, first.indptr)
+    assert np.array_equal(jacobian.indices, first.indices)
+    for field in problem.fields.values():
+        step = np.zeros(x.size)
+        step[field] = 1e-7 * np.ptp(x[field]) * random.normal(size=field.size)
+        difference = (problem.residual(x + step) - problem.residual(x - step)) / 2
+        rounding = 1e-13 * (abs(jacobian) @ abs(x) + abs(problem.residual(x)))
+        bound = 1e-4 * (abs(jacobian) @ abs(step)) + rounding
+        assert (abs(difference - jacobian @ step) <= bound).all()
+
+
+def test_units_and_offsets_hide_no_error_in_a_root():
+    shape = np.linspace(-1, 1, 9)
+    answer, unknowns = np.r_[1e7 * shape, 1e-9 * (300 + shape)], np.arange(18)
+    term = coupling(lambda x: [x - answer[:, None]], unknowns)
+    problem = Problem([term], answer, {"pressure": unknowns[:9], "trace": unknowns[9:]})
+    x = problem.start.copy()
+    assert problem.is_root(x)
+    x[problem.fields["trace"][0]] += 1e-12
+    assert not problem.is_root(x)
+    assert not problem.is_root(np.full(18, np.nan))
+
+
+@needs_real_scalars
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"garm"}))
+def test_every_rival_solves_an_easy_saddle_point(solver):
+    outcome = solve(build("convection", 1e3), solver)
+    assert outcome.is_physical
+    assert 0 < outcome.jacobians <= outcome.residuals
+
+
+@needs_real_scalars
+def test_a_false_success_is_no_root():
+    outcome = solve(build("freezing", 0.05), "newton", "-snes_rtol 0.5")
+    assert outcome.claims_success
+    assert not outcome.is_solved
