@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from ._bounds import Array
 from ._petsc import PETSc
 from ._system import Point
 
@@ -100,3 +101,28 @@ class Jacobian(ABC):
     @abstractmethod
     def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
         """end = start − λ step, measured, by the program's line search. False if that failed."""
+
+
+class ReducedJacobian(Jacobian):
+    """Under bounds: J and M without the rows and columns of an active set, where results are zero.
+
+    `update`, `follow` and `prepare_retry` take the set of their point. M is current only for the
+    set that it was built for.
+    """
+
+    @property
+    @abstractmethod
+    def changes(self) -> int:
+        """A count that rises whenever the set changes."""
+
+    @abstractmethod
+    def hold(self, active: Array) -> None:
+        """Take another set."""
+
+    @abstractmethod
+    def multiply_all(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        """By the whole of J."""
+
+    @abstractmethod
+    def diagonal(self) -> Array | None:
+        """Of the whole of J, if it has entries."""

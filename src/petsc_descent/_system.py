@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ._petsc import PETSc, calls
 
 if TYPE_CHECKING:
+    from ._bounds import Bounds
     from ._jacobian import Jacobian
 
 Pair = tuple["PETSc.Vec", "PETSc.Vec"]
@@ -94,6 +95,11 @@ class Point:
         self.confirm: Callable[[], bool] | None = None
         # Where set, Newton's own step to this point, before any line search shortened it.
         self.step: PETSc.Vec | None = None
+
+    @property
+    def raw(self) -> PETSc.Vec:
+        """The program's own residual. Under bounds, f is this with zero in the active set."""
+        return self.f
 
     def catch_up(self) -> None:
         form, self.form = self.form, None
@@ -176,6 +182,8 @@ class System(ABC):
     newtons_nanoseconds: float | None = None
     #: The program's Jacobian, where rounds can use one.
     jacobian: Jacobian | None = None
+    #: Where set, each point is projected before it is evaluated, and f is the reduced residual.
+    bounds: Bounds | None = None
     #: The right-hand side of a linear system.
     b: PETSc.Vec
 
@@ -284,6 +292,10 @@ class System(ABC):
                 self.release(mark)
 
     def evaluate(self, point: Point) -> None:
+        self.evaluate_unchecked(point)
+
+    def evaluate_unchecked(self, point: Point) -> None:
+        """Without the program's checks of a step."""
         self.residual(point.u, point.f)
         point.recurred = point.z_is_current = False
         point.error = None
@@ -361,3 +373,11 @@ class System(ABC):
 
     def on_any_rank(self, condition: bool) -> bool:
         return self.sum_over_ranks(condition) != 0
+
+
+class View(System):
+    """Another problem, on the work vectors and counts of a system."""
+
+    def __init__(self, outer: System) -> None:
+        self._x, self._workspace, self._is_nested = outer._x, outer._workspace, outer._is_nested
+        self.learnt, self.counts, self.findings = {}, outer.counts, outer.findings

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from ._petsc import calls, constructors
@@ -54,25 +53,16 @@ def _register_now() -> None:
     add("SNES", "aspin", constructors.petscs_newton()(constructors.find("SNES", "aspin")))
 
 
-@contextmanager
-def _borrowed(kind: str, handle: int) -> Iterator[Any]:
-    solver = calls.from_handle(kind, handle)
-    try:
-        yield solver
-    finally:
-        solver.destroy()  # our reference to it
-
-
 def _construct_ksp(python: Constructor, context: Callable[[], Any], handle: int) -> None:
     python(handle)
-    with _borrowed("KSP", handle) as ksp:
+    with calls.borrowed("KSP", handle) as ksp:
         ksp.setPythonContext(context())
 
 
 def _construct_snes(newton: Constructor, context: Callable[[], Any], handle: int) -> None:
     from ._drivers.line_search import LineSearch
 
-    with _borrowed("SNES", handle) as snes:
+    with calls.borrowed("SNES", handle) as snes:
         if snes.getType() != NEWTON:  # which starts with a new one, as PETSc's does
             LineSearch.put_back(snes)
         newton(handle)  # or it might keep an earlier type's word that it uses no KSP
@@ -87,5 +77,5 @@ def _construct_newton(newton: Constructor, garm: Callable[[], Any], handle: int)
         _construct_snes(newton, garm, handle)
         return
     newton(handle)
-    with _borrowed("SNES", handle) as snes:
+    with calls.borrowed("SNES", handle) as snes:
         LineSearch(snes).keep_for_another_type(snes)

@@ -76,9 +76,9 @@ def test_help_lists_the_type_names_and_a_refusal_says_why(build):
     done = command("exec", build("snes/ex5.c"), "-help")
     assert re.search(r"-snes_type .* garm", done.stdout)
     assert re.search(r"-ksp_type .* a2dm", done.stdout)
-    done = command("exec", build("snes/ex9.c"), "-snes_type", "garm")
+    done = command("exec", build("snes/ex9.c"), "-snes_type", "ardm")
     assert done.returncode != 0
-    assert "GARM does not support variable bounds" in done.stderr
+    assert "ARDM does not support variable bounds" in done.stderr
 
 
 def test_a_program_that_is_not_position_independent(build, tmp_path):

@@ -128,13 +128,13 @@ def test_the_bounds_of_a_dm(name):
 
     rod = Rod(name, "-pc_type bjacobi", n=6)
     calls.call("DMSetVariableBounds", rod.snes.getDM(), between_0_and_1)
-    if name in OUR_SNES:
+    if name in OUR_SNES and name != "GARM":
         with pytest.raises((ValueError, PETSc.Error)) as refusal:
             rod.solve()
         assert "bounds" in error_text(refusal)
     else:
         assert rod.solve() > 0
-        assert (rod.u.real.max() <= 1) == (name == "vinewtonrsls")
+        assert (rod.u.real.max() <= 1) == (name in ("vinewtonrsls", "GARM"))
 
 
 @with_newton_and_replaced

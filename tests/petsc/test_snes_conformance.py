@@ -172,7 +172,7 @@ def test_residual_may_overwrite_the_solution_vector(name):
     assert np.linalg.norm(function(gathered(u))) < 1e-7
 
 
-@every_snes
+@pytest.mark.parametrize("name", [name for name in OUR_SNES if name != "GARM"])
 def test_bounds_are_refused(name):
     snes = _snes(name)
     snes.setVariableBounds(vector(ZERO - 1), vector(ZERO + 1))

@@ -84,7 +84,7 @@ class Context:
     def destroy(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         _attached.pop(solver.handle, None)
         if driver := self._drivers.pop(solver.handle, None):
-            driver.reset()
+            driver.destroy(solver)
 
     @_may_raise
     def setFromOptions(self, solver: PETSc.KSP | PETSc.SNES) -> None:

@@ -76,6 +76,9 @@ class Driver:
     def reset(self) -> None:
         self.workspace.destroy()
 
+    def destroy(self, solver: PETSc.KSP | PETSc.SNES) -> None:
+        self.reset()
+
     def view(self, viewer: PETSc.Viewer) -> None:
         if viewer.getType() != PETSc.Viewer.Type.ASCII:
             return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 
 from .._petsc import PETSc, calls, hidden
 from .._system import Breakdown, Failure, Point, System, Tolerances, Workspace
@@ -39,6 +40,8 @@ class NonlinearSystem(System):
     patience = math.inf
     #: The point that was last given to the program.
     answer: Point
+    #: Called with the number of each iteration, before the program's monitors.
+    own_monitor: Callable[[int], None] | None = None
 
     def __init__(
         self,
@@ -105,18 +108,18 @@ class NonlinearSystem(System):
         point = self.point()
         self._x.copy(point.u)
         self.follow_newton(True)
-        super().evaluate(point)
+        self.evaluate_unchecked(point)
         self._follows_newton = False  # from the first trial point on
         return point
 
     def close(self) -> None:
         """Or a cycle would hold the program's objects until the garbage collector ran."""
-        self.jacobian = self.errors.last = None
+        self.jacobian = self.errors.last = self.own_monitor = None
 
     def publish(self, point: Point) -> None:
         """Put the iterate in the caller's x, and its residual in the function vector."""
         point.u.copy(self._x)
-        point.f.copy(self._function)
+        point.raw.copy(self._function)
         self.answer = point
         if self._first_norm is None:
             self._first_norm = point.norm
@@ -149,7 +152,7 @@ class NonlinearSystem(System):
                     point.recurred, point.error = False, None
                     return
                 self.line_search.limit(self.update, step, point.u)
-        super().evaluate(point)
+        self.evaluate_unchecked(point)
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
         self.errors.is_exploring = not self._follows_newton
@@ -164,21 +167,28 @@ class NonlinearSystem(System):
         def apply(u: PETSc.Vec) -> None:
             nonlocal failure
             start.u.copy(u)
-            start.f.copy(end.f)
-            failure = self.line_search.apply(u, end.f, start.norm, step)
+            start.raw.copy(end.raw)
+            failure = self.line_search.apply(u, end.raw, start.norm, step)
 
         self.errors.is_exploring = not self._follows_newton
         self.errors.fails(apply, end.u)
         # The method may yet recover, and the convergence test sees the counts for itself.
         reason = snes.getConvergedReason()
         snes.setConvergedReason(0)
-        end.norm, end.z_is_current = self.norm(end.f), False
+        end.norm, end.z_is_current = self._norm_after_search(end), False
         self.left_domain = failure == OUTSIDE_DOMAIN or reason == DOMAIN_REASON
         if self.left_domain or failure == NOT_FINITE or reason == NOT_FINITE_REASON:
             end.norm = math.inf
         # bt also reports success where it gives up a short step and stays.
         self.note_evaluated(None if failure or end.norm == start.norm else end.u)
         return not failure and end.norm < math.inf
+
+    def _norm_after_search(self, end: Point) -> float:
+        return self.norm(end.f)
+
+    def has_changed_problem(self) -> bool:
+        """Whether the update hook has, in a way that we can see."""
+        return False
 
     def note_evaluated(self, u: PETSc.Vec | None) -> None:
         """Where the program's residual was last called; None for somewhere unknown."""
@@ -228,8 +238,11 @@ class NonlinearSystem(System):
         """Programs keep state from the last F(x), for J(x) and for after the solve."""
         u, state = self._last_evaluated or (None, 0)
         if u is not at.u or state != calls.state_of(at.u):
-            self.residual(at.u, at.f)
+            self._evaluate_again(at)
             self.publish(at)
+
+    def _evaluate_again(self, at: Point) -> None:
+        self.residual(at.u, at.f)
 
     def compute_jacobian(self, at: Point) -> None:
         self.settle(at)
@@ -242,17 +255,22 @@ class NonlinearSystem(System):
             has_failed |= self.on_any_rank(hidden.take_jacobian_domain_error(snes))
         if has_failed:
             raise Breakdown(Failure.JACOBIAN_DOMAIN, "the program has no Jacobian at this point")
-        operator, pc_matrix = snes.getJacobian()[:2]
-        # Inner solvers and external packages may answer NaN with an error.
-        is_checked = self.is_exploring and calls.stores_entries(pc_matrix)
-        if is_checked and not pc_matrix.norm() < math.inf:
-            raise Breakdown(Failure.PRECONDITIONER, "the Jacobian has NaN or infinity")
-        self.ksp.setOperators(operator, pc_matrix)
+        self._take_jacobian(at)
         self.lag_keeps_pc = calls.flag("KSPGetReusePreconditioner", self.ksp)
         if (iteration := self._snes.getIterationNumber()) >= self._next_pc_request:
             # PETSc's count may run on from earlier solves: ask until the two agree.
             wait = 1 if self.lag_keeps_pc else calls.lags(self._snes)[1]
             self._next_pc_request = iteration + wait
+
+    def _take_jacobian(self, at: Point) -> None:
+        operator, pc_matrix = self._snes.getJacobian()[:2]
+        if not self._is_usable(pc_matrix):
+            raise Breakdown(Failure.PRECONDITIONER, "the Jacobian has NaN or infinity")
+        self.ksp.setOperators(operator, pc_matrix)
+
+    def _is_usable(self, matrix: PETSc.Mat) -> bool:
+        """Inner solvers and external packages may answer NaN with an error."""
+        return not (self.is_exploring and calls.stores_entries(matrix)) or matrix.norm() < math.inf
 
     def release_pc(self) -> None:
         """Whoever uses the KSP next gets a preconditioner for the matrix that it then has."""

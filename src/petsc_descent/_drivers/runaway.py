@@ -17,4 +17,6 @@ def vanishes_further_out(system: System, point: Point, spare: Point) -> bool:
     largest, entries = point.u.norm(PETSc.NormType.INFINITY), point.u.array_r
     spare.u.array[:] = entries * (1 + (abs(entries) > _RUNAWAY_SHARE * largest))
     system.residual(spare.u, spare.f)
+    if system.bounds is not None and spare.u.equal(point.u):  # the bounds have held it back
+        return False
     return system.norm(spare.f) <= _LEAST_RISE * point.norm

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 
 from .._methods.base import Method, NonlinearMethod
-from .._petsc import PETSc, calls, constructors, hidden
+from .._petsc import PETSc, calls, constructors, hidden_vi
 from .._system import Failure
 from . import replacement
+from .bounds.jacobian import StoredReducedJacobian
+from .bounds.keeper import BoundsKeeper
+from .bounds.system import BoundedSystem
 from .delegation import Delegation
 from .driver import Driver
 from .ending import REASONS, run_to_end
@@ -39,10 +42,12 @@ class SNESDriver(Driver):
         line_search.keep_for_another_type(snes)
         self._later_solves = LaterSolves(self.name)
         self._delegation, self._never_recovers = Delegation(), False
+        self._bounds = BoundsKeeper(self._replaces_newton, is_reduced_space=False)
         self._totals: Counter[str] = Counter()
 
     def read_options(self, snes: PETSc.SNES) -> None:
         super().read_options(snes)
+        self._bounds.read_options(snes)
         self._delegation.stop()
         if self._replaces_newton and replacement.is_declined(snes):
             replacement.give_back(snes, during_set_up=False)
@@ -62,25 +67,41 @@ class SNESDriver(Driver):
     def reset(self) -> None:
         self._later_solves.stop()
         self._delegation.stop()
+        self._bounds.reset()
         super().reset()
 
+    def destroy(self, snes: PETSc.SNES) -> None:
+        super().destroy(snes)
+        hidden_vi.release_bounds_if_reset(snes)
+
     def _refuse_bounds(self, snes: PETSc.SNES) -> None:
-        # A program that has chosen Newton's method has chosen to leave its DM's bounds aside.
-        is_in_dm = not self._replaces_newton and calls.flag("DMHasVariableBounds", snes.getDM())
-        if is_in_dm or hidden.has_bounds(snes):
-            raise ValueError(
-                f"{self.name} does not support variable bounds: use -snes_type vinewtonrsls"
-            )
+        if (self.method.keeps_bounds and not snes.hasNPC()) or not self._bounds.are_given(snes):
+            return
+        if self.method.keeps_bounds:
+            raise ValueError("a nonlinear preconditioner would not keep the variable bounds")
+        raise ValueError(
+            f"{self.name} does not support variable bounds: use -snes_type garm, and leave its "
+            "coefficients a and b unset"
+        )
 
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         self._refuse_bounds(snes)
         self._later_solves.stop()
+        if (bounds := self._bounds.read(snes, x)) is not None:
+            self._delegation.stop()
         with _returning_reasons(snes):
             if self._delegation.is_due and self._is_ended_by_newton(snes, x):
                 return
             snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
-            with closing(self._system(snes, b, x)) as system, self._solving(system):
-                reason = self._run(snes, x, system)
+            opened: AbstractContextManager[NonlinearSystem]
+            if bounds is None:
+                opened = closing(NonlinearSystem(snes, b, x, self.workspace, self._replaces_newton))
+            else:
+                opened = self._bounds.system(snes, b, x, self.workspace, bounds)
+            with opened as system:
+                self._equip(snes, system)
+                with self._solving(system):
+                    reason = self._run(snes, x, system)
             snes.setConvergedReason(reason)
 
     def _is_ended_by_newton(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:
@@ -98,19 +119,20 @@ class SNESDriver(Driver):
         start.copy(x)
         return False
 
-    def _system(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> NonlinearSystem:
-        system = NonlinearSystem(snes, b, x, self.workspace, self._replaces_newton)
+    def _equip(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         self._recover(system.preconditioner.pc)
         expects_newton = system.is_tested and (system.uses_pc or system.is_matrix_free)
         system.counts_rounds = self.method.counts_rounds(expects_newton)
         # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
         has_jacobian = system.uses_pc or (system.is_matrix_free and system.checks_steps)
         if system.counts_rounds and has_jacobian and self.method.uses_stored_jacobian:
-            system.jacobian = StoredJacobian(snes, system, self.method.given_costs)
+            if isinstance(system, BoundedSystem):
+                system.jacobian = StoredReducedJacobian(snes, system, self.method.given_costs)
+            else:
+                system.jacobian = StoredJacobian(snes, system, self.method.given_costs)
         elif system.is_tested:
             # Only a smoother or preconditioner, called often for a few steps, reuses its estimates.
             self.workspace.forget()
-        return system
 
     def _run(self, snes: PETSc.SNES, x: PETSc.Vec, system: NonlinearSystem) -> int:
         newtons_limit, our_limit = _LIMITS["max_it"]

@@ -108,10 +108,10 @@ class Loop:
         return point
 
     def _run_update_hook(self) -> None:
-        """If it moves x, the method's history no longer leads there."""
+        """If it moves x or the bounds, the method's history no longer leads there."""
         assert self._system.update_hook is not None
         self._system.update_hook(self._iteration)
-        if not self._x.equal(self._point.u):
+        if self._system.has_changed_problem() or not self._x.equal(self._point.u):
             self._iterates.close()
             self._system.restart(self._iteration)
             self._iterates = self._method.iterate(self._system)
@@ -121,6 +121,8 @@ class Loop:
         snes = self._snes
         snes.logConvergenceHistory(self._point.norm)
         self._set_norms(size, step)
+        if self._system.own_monitor is not None:
+            self._system.own_monitor(self._iteration)
         if not calls.tests_before_monitoring():
             snes.monitor(self._iteration, self._point.norm)
             return snes.getConvergedReason() or self._test(size, step)

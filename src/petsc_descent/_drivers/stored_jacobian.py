@@ -38,6 +38,8 @@ class Stored:
     operations: Operations = field(default_factory=Operations)
     applications_to_count: int = 0
     ksp_is_exact: bool = True
+    #: Under bounds, the one that M was built for.
+    active_set: Any = None
 
 
 def has_entries(matrix: PETSc.Mat) -> bool:
@@ -65,10 +67,8 @@ class StoredJacobian(Jacobian):
             system.learnt["jacobian"] = Stored()
         self._stored: Stored = system.learnt["jacobian"]
         self._take_matrices()
-        held = [matrix.handle for matrix in ksp.getOperators()] if self._stored.versions else []
-        self.is_stored = held == [self._operator.handle, self._pc_matrix.handle] and (
-            self._stored.versions == versions(self._operator, self._pc_matrix)
-        )
+        is_as_left = self._stored.versions == versions(self._operator, self._pc_matrix)
+        self.is_stored = is_as_left and self._is_in_ksp()
         self.pc_is_current = self.is_stored and self._stored.pc_version == self._stored.versions
         is_limited = system.checks_steps or system.line_search.is_damped()
         self.checks_steps = is_limited or system.update_hook is not None
@@ -81,6 +81,9 @@ class StoredJacobian(Jacobian):
         self.is_in_time_stepper = calls.is_in_time_stepper(snes)
         self._preconditioner.reuse(True)
         system.counts.update(dict.fromkeys(("rounds", "steps", "Krylov steps", "PC builds"), 0))
+
+    def _is_in_ksp(self) -> bool:
+        return self._preconditioner.ksp.getOperators() == (self._operator, self._pc_matrix)
 
     @property
     def operations(self) -> Operations:
@@ -227,7 +230,9 @@ class StoredJacobian(Jacobian):
         self._preconditioner.reuse(not (self.needs_own_ksp and self.pc_is_current))
         self._preconditioner.solve(f, out, rtol, may_raise=not self._system.is_exploring)
         if self.needs_own_ksp:
-            self._stored.versions = self._stored.pc_version = versions(*ksp.getOperators())
+            self._stored.versions = self._stored.pc_version = versions(
+                *self._snes.getJacobian()[:2]
+            )
         steps = ksp.getIterationNumber()
         self._system.counts["Krylov steps"] += steps * _SHORT_RECURRENCES.get(ksp.getType(), 1)
         if rtol is None:

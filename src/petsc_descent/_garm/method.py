@@ -80,6 +80,10 @@ class GARM(NonlinearMethod):
         return self.delegate
 
     @property
+    def keeps_bounds(self) -> bool:
+        return self._chooses_coefficients
+
+    @property
     def given_costs(self) -> tuple[float | None, float | None]:
         return self.residual_cost, self.jacobian_cost
 

@@ -39,6 +39,11 @@ class Method(ABC):
         return False
 
     @property
+    def keeps_bounds(self) -> bool:
+        """Whether it can solve a SNES with variable bounds."""
+        return False
+
+    @property
     def given_costs(self) -> tuple[float | None, float | None]:
         """Of a residual and of a Jacobian, where its options state them."""
         return None, None

@@ -11,7 +11,8 @@ import math
 import re
 import sys
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -133,8 +134,29 @@ def _wrapper(kind: str) -> Any:
 
 
 def from_handle(kind: str, handle: int) -> Any:
-    """A petsc4py KSP or SNES with a reference of its own, through petsc4py's C interface."""
+    """A petsc4py object with a reference of its own, through petsc4py's C interface."""
     return _wrapper(kind)(handle)
+
+
+@contextmanager
+def borrowed(kind: str, handle: int) -> Iterator[Any]:
+    thing = from_handle(kind, handle)
+    try:
+        yield thing
+    finally:
+        thing.destroy()  # our reference to it
+
+
+def sums(comm: PETSc.Comm, *values: Any) -> list[float]:
+    """Of each real value over the ranks, in one reduction."""
+    if comm.size == 1:
+        return [float(value) for value in values]
+    shares = PETSc.Vec().createMPI((len(values), PETSc.DECIDE), len(values), comm=comm)
+    shares.array[:] = values
+    totals = np.empty(len(values), PETSc.ScalarType)
+    call("VecStrideSumAll", shares, ctypes.c_void_p(totals.ctypes.data))
+    shares.destroy()
+    return totals.real.tolist()
 
 
 def state_of(thing: PETSc.Vec | PETSc.Mat) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 from . import PETSc, calls
 
-NEWTON = "newtonls"
+NEWTON, REDUCED_SPACE = "newtonls", "vinewtonrsls"
 Constructor = Callable[[int], None]
 
 _IN_C = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p)

@@ -1,7 +1,7 @@
 """The fields of a solver for which PETSc has a setter or a getter, but not both.
 
-Each is found by marking it in a scratch solver, so that no layout is assumed. This is the only
-place that touches PETSc's memory. A field that is not found reads as null, and is never written.
+Each is found by marking it in a scratch solver, so that no layout is assumed. Only this and
+`hidden_vi` touch PETSc's memory. A field that is not found reads as null, and is never written.
 """
 
 from __future__ import annotations
@@ -19,21 +19,21 @@ from .constructors import NEWTON, petscs_newton
 _SEARCHED_BYTES = 4096
 # Values that are no address. A scratch solver never calls them.
 _FIRST_MARK, _SECOND_MARK = 0x5EED0010, 0x5EED0020
-_WORD = ctypes.sizeof(ctypes.c_void_p)
+WORD = ctypes.sizeof(ctypes.c_void_p)
 # Two functions of one library lie closer together than this.
 _LIBRARY_BYTES = 1 << 28
 
 PreSolve = tuple[int | None, int | None]
 
 
-def _word(handle: int, offset: int | None) -> int | None:
+def word(handle: int, offset: int | None) -> int | None:
     return None if offset is None else ctypes.c_void_p.from_address(handle + offset).value
 
 
 def _find(solver: PETSc.Object, marks: dict[str, int]) -> dict[str, int | None]:
-    words = range(0, _SEARCHED_BYTES, _WORD)
+    words = range(0, _SEARCHED_BYTES, WORD)
     return {
-        name: next((offset for offset in words if _word(solver.handle, offset) == mark), None)
+        name: next((offset for offset in words if word(solver.handle, offset) == mark), None)
         for name, mark in marks.items()
     }
 
@@ -47,14 +47,15 @@ def _first_change(scratch: PETSc.Object, size: int | None, *setter: Any) -> int 
 
 
 @functools.cache
-def _snes_offsets() -> dict[str, int | None]:
+def snes_offsets() -> dict[str, int | None]:
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
     lower, upper, residual = (PETSc.Vec().createSeq(1) for _ in range(3))
     call("SNESSetFunction", snes, residual, None, None)
     call("SNESSetUpdate", snes, ctypes.c_void_p(_FIRST_MARK))
     call("SNESVISetComputeVariableBounds", snes, ctypes.c_void_p(_SECOND_MARK))
     call("SNESVISetVariableBounds", snes, lower, upper)
-    offsets = _find(snes, {"update": _FIRST_MARK, "bounds": _SECOND_MARK, "lower": lower.handle})
+    vectors = {"lower": lower.handle, "upper": upper.handle, "residual": residual.handle}
+    offsets = _find(snes, {"update": _FIRST_MARK, "bounds": _SECOND_MARK, **vectors})
     call("SNESSetConvergenceTest", snes, ctypes.c_void_p(_FIRST_MARK + _SECOND_MARK), None, None)
     offsets |= _find(snes, {"test": _FIRST_MARK + _SECOND_MARK})
     for scratch in (snes, lower, upper, residual):
@@ -68,12 +69,12 @@ def newtons_solve() -> Callable[[int], int] | None:
 
     In the table of a type's functions, the test is followed by its destructor, the set-up and this.
     """
-    if (offset := _snes_offsets()["test"]) is None:
+    if (offset := snes_offsets()["test"]) is None:
         return None
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
     with petscs_newton():
         snes.setType(NEWTON)
-    set_up, solve = (_word(snes.handle, offset + k * _WORD) or 0 for k in (2, 3))
+    set_up, solve = (word(snes.handle, offset + k * WORD) or 0 for k in (2, 3))
     snes.destroy()
     if max(abs(function - address("SNESSolve")) for function in (set_up, solve)) > _LIBRARY_BYTES:
         return None
@@ -95,7 +96,7 @@ def _ksp_offsets() -> dict[str, int | None]:
 def _petscs_solve_hooks() -> tuple[int | None, ...]:
     """The older versions put Eisenstat and Walker's rule there, in the KSP of every SNES."""
     snes, offsets = PETSc.SNES().create(PETSc.COMM_SELF), _ksp_offsets()
-    hooks = [_word(snes.getKSP().handle, offsets[name]) for name in ("function", "post-solve")]
+    hooks = [word(snes.getKSP().handle, offsets[name]) for name in ("function", "post-solve")]
     snes.destroy()
     return None, *hooks
 
@@ -106,12 +107,12 @@ def _block_solve_offset() -> int | None:
     direct, gmres = (PETSc.KSP().create(PETSc.COMM_SELF) for _ in range(2))
     direct.setType("preonly")
     gmres.setType("gmres")
-    words = range(0, _ksp_offsets()["function"] or 0, _WORD)
+    words = range(0, _ksp_offsets()["function"] or 0, WORD)
     found = [
         offset
         for offset in words
-        if abs((_word(direct.handle, offset) or 0) - address("KSPSolve")) < _LIBRARY_BYTES
-        and not _word(gmres.handle, offset)
+        if abs((word(direct.handle, offset) or 0) - address("KSPSolve")) < _LIBRARY_BYTES
+        and not word(gmres.handle, offset)
     ]
     direct.destroy()
     gmres.destroy()
@@ -136,7 +137,7 @@ def _pc_offsets() -> tuple[list[int], int | None]:
     set_up = _first_change(pc, size, "PCReset")
     pc.destroy()
     matrix.destroy()
-    return [offset - offset % _WORD for offset in hooks if offset is not None], set_up
+    return [offset - offset % WORD for offset in hooks if offset is not None], set_up
 
 
 @functools.cache
@@ -164,7 +165,7 @@ def _count(snes: PETSc.SNES, offset: int) -> Any:
 def _norms_offset() -> int | None:
     """Those of the update and of x have getters and no setters. They follow the residual's."""
     snes, width = PETSc.SNES().create(PETSc.COMM_SELF), ctypes.sizeof(real())
-    changed = _first_change(snes, _snes_offsets()["lower"], "SNESSetFunctionNorm", real()(0.1))
+    changed = _first_change(snes, snes_offsets()["lower"], "SNESSetFunctionNorm", real()(0.1))
     found = None if changed is None else changed - changed % width + width
     if found is not None:
         norms = (real() * 2).from_address(snes.handle + found)
@@ -178,7 +179,7 @@ def _norms_offset() -> int | None:
 @functools.cache
 def _domain_error_offset(of: str) -> int | None:
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
-    offset = _first_change(snes, _snes_offsets()["lower"], f"SNESSet{of}DomainError")
+    offset = _first_change(snes, snes_offsets()["lower"], f"SNESSet{of}DomainError")
     snes.destroy()
     return offset
 
@@ -216,14 +217,9 @@ def add_linear_iterations(snes: PETSc.SNES, count: int) -> None:
         _count(snes, offset).value += count
 
 
-def has_bounds(snes: PETSc.SNES) -> bool:
-    offsets = _snes_offsets()
-    return bool(_word(snes.handle, offsets["lower"]) or _word(snes.handle, offsets["bounds"]))
-
-
 def update_hook(snes: PETSc.SNES) -> Callable[[int], None] | None:
     """The function given to SNESSetUpdate, from any language, taking the iteration number."""
-    pointer = _word(snes.handle, _snes_offsets()["update"])
+    pointer = word(snes.handle, snes_offsets()["update"])
     if not pointer:
         return None
     hook = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, integer())(pointer)
@@ -240,12 +236,12 @@ def is_set_up(pc: PETSc.PC) -> bool:
 
 
 def pc_has_solve_hooks(pc: PETSc.PC) -> bool:
-    return any(_word(pc.handle, offset) for offset in _pc_offsets()[0])
+    return any(word(pc.handle, offset) for offset in _pc_offsets()[0])
 
 
 def ksp_has_solve_hooks(ksp: PETSc.KSP) -> bool:
     """Whether the program has called KSPSetPreSolve or KSPSetPostSolve."""
-    hooks = (_word(ksp.handle, _ksp_offsets()[name]) for name in ("function", "post-solve"))
+    hooks = (word(ksp.handle, _ksp_offsets()[name]) for name in ("function", "post-solve"))
     return any(hook not in _petscs_solve_hooks() for hook in hooks)
 
 
@@ -270,7 +266,7 @@ def solve_column_by_column(ksp: PETSc.KSP) -> Callable[[], None]:
 def pre_solve(handle: int) -> PreSolve:
     """The function and context given to KSPSetPreSolve."""
     offsets = _ksp_offsets()
-    return _word(handle, offsets["function"]), _word(handle, offsets["context"])
+    return word(handle, offsets["function"]), word(handle, offsets["context"])
 
 
 def set_pre_solve(handle: int, hook: PreSolve) -> None:

@@ -16,6 +16,7 @@ from ..._methods.base import Iterates
 from ..._system import Breakdown, Failure, Point, System
 from .cycles import Cycles
 from .newton_krylov import newton_step
+from .normal_map import within_bounds
 from .progress import GAIN, GOOD_GAIN, PATIENCE
 from .track import MOST_RISE, Track
 
@@ -38,6 +39,10 @@ def steps(
     now, new = points or (system.start(), system.point())
     system.measure(now)
     yield now
+    if system.bounds is not None:
+        yield from within_bounds(
+            system, system.bounds, now, new, lambda free, start: steps(free, depth, alpha, start)
+        )
     track = Track(system, now, new)
     cycles = Cycles(system, track, depth, alpha)
     rescues = _Rescues(system, track, cycles)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._jacobian import Jacobian
 from ..._linalg.gcr import GCR
 from ..._petsc import PETSc, calls
-from ..._system import Breakdown, Point, System
+from ..._system import Breakdown, Point, System, View
 from ..anderson import steps
 from ..costs import costs_of, digits
 from .reuse import PCAccount
@@ -151,15 +151,14 @@ class LinearModel:
         return system.norm(r)
 
 
-class _Model(System):
+class _Model(View):
     """Jd = b as a system of its own, on the work vectors of another."""
 
     linear = preconditioned = True
 
     def __init__(self, outer: System, jacobian: Jacobian, b: PETSc.Vec) -> None:
-        self._x, self._workspace, self._is_nested = outer._x, outer._workspace, outer._is_nested
+        super().__init__(outer)
         self._jacobian, self.b = jacobian, b
-        self.learnt, self.counts, self.findings = {}, outer.counts, outer.findings
 
     def start(self, in_place: bool = False) -> Point:
         point = self.point()

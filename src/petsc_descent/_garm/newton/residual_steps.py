@@ -30,6 +30,7 @@ def are_cheaper(system: System, jacobian: Jacobian) -> bool:
         and not jacobian.ksp_is_short
         and system.residuals_left() > _FEWEST_RESIDUALS
         and not jacobian.is_lagged()
+        and system.bounds is None
     )
 
 

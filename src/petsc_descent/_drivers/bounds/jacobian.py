@@ -1,0 +1,113 @@
+"""The stored Jacobian of a SNES with bounds, on the unknowns that are not in the active set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._bounds import Array
+from ..._jacobian import ReducedJacobian
+from ..._petsc import PETSc
+from ..._system import Point
+from ..stored_jacobian import GivenCosts, StoredJacobian, has_entries
+from .system import BoundedSystem
+
+
+class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
+    _system: BoundedSystem
+
+    def __init__(self, snes: PETSc.SNES, system: BoundedSystem, costs: GivenCosts) -> None:
+        self._matrices = system.matrices
+        #: The count of changes of the active set at its last comparison with M's, and the result.
+        self._comparison = -1, False
+        super().__init__(snes, system, costs)
+
+    def _is_in_ksp(self) -> bool:
+        return self._matrices.are_in(self._preconditioner.ksp)
+
+    def _take_matrices(self) -> None:
+        super()._take_matrices()
+        # As in PETSc: one unknown on its bound removes them.
+        self._null_space = self._left_null_space = PETSc.NullSpace()
+
+    @property
+    def pc_is_current(self) -> bool:
+        return self._pc_has_jacobian and self._pc_has_active_set()
+
+    @pc_is_current.setter
+    def pc_is_current(self, value: bool) -> None:
+        self._pc_has_jacobian = value
+
+    def _pc_has_active_set(self) -> bool:
+        matrices, built_for = self._matrices, self._stored.active_set
+        if self._comparison[0] != matrices.changes:
+            is_other = built_for is None or not np.array_equal(built_for, matrices.active)
+            self._comparison = matrices.changes, not self._system.on_any_rank(is_other)
+        return self._comparison[1]
+
+    @property
+    def changes(self) -> int:
+        return self._matrices.changes
+
+    def hold(self, active: Array) -> None:
+        self._matrices.hold(active)
+
+    def update(self, at: Point) -> bool:
+        is_new = super().update(at)
+        if self.is_lagged() and not self._pc_has_active_set():  # as PETSc does, whatever the lag
+            self._system.lag_keeps_pc = False
+            self.build_pc()
+        return is_new
+
+    def follow(self, at: Point) -> bool:
+        has_changed = self._matrices.move_to(self._snes, at, self._system.bounds)
+        return has_changed or not has_entries(self._operator)
+
+    def prepare_retry(self, at: Point) -> None:
+        super().prepare_retry(at)
+        self.follow(at)
+
+    def build_pc(self) -> None:
+        if self.pc_is_current:
+            return
+        self._matrices.give_to_ksp(self._snes)
+        if not self._pc_has_active_set():
+            self._stored.pc_version = None  # its costs go with the number of free unknowns
+        super().build_pc()
+        self._stored.active_set = self._matrices.active
+        self._comparison = self._matrices.changes, True
+
+    def multiply_all(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._matrices.multiply_all(self._operator, v, out)
+        if self._is_differenced or not self.outlives_solve:
+            self._system.note_evaluated(None)
+
+    def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.multiply_all(self._matrices.without_active(v), out)
+        self._matrices.clear_active(out)
+
+    def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
+        mark, reduced = self._system.mark(), self._reduced(f)
+        super().precondition(reduced, out)
+        self._matrices.clear_active(out)
+        self._system.release(mark)
+
+    def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None = None) -> int:
+        self._matrices.give_to_ksp(self._snes)
+        mark, reduced = self._system.mark(), self._reduced(f)
+        reason = super().solve(reduced, out, rtol)
+        self._matrices.clear_active(out)
+        self._system.release(mark)
+        return reason
+
+    def _reduced(self, f: PETSc.Vec) -> PETSc.Vec:
+        reduced = self._system.vector()
+        np.multiply(f.array_r, ~self._matrices.active, out=reduced.array)
+        return reduced
+
+    def diagonal(self) -> Array | None:
+        if not has_entries(self._operator):
+            return None
+        mark, vector = self._system.mark(), self._system.vector()
+        self._operator.getDiagonal(vector)
+        self._system.release(mark)
+        return vector.array_r.real.copy()

@@ -1,0 +1,98 @@
+"""A SNES with bounds, as a `System`. It projects each point, and f is the reduced residual."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._bounds import BoundedPoint, Bounds
+from ..._petsc import PETSc, calls, hidden_vi
+from ..._system import Breakdown, Failure, Point, Workspace
+from ..nonlinear_system import NonlinearSystem
+from .matrices import ReducedMatrices
+from .source import Source
+
+
+class BoundedSystem(NonlinearSystem):
+    bounds: Bounds
+
+    def __init__(
+        self,
+        snes: PETSc.SNES,
+        b: PETSc.Vec | None,
+        x: PETSc.Vec,
+        workspace: Workspace,
+        replaces_newton: bool,
+        bounds: Bounds,
+        source: Source,
+        matrices: ReducedMatrices,
+    ) -> None:
+        super().__init__(snes, b, x, workspace, replaces_newton)
+        self.bounds, self._source, self.matrices = bounds, source, matrices
+
+    def point(self) -> Point:
+        return BoundedPoint(self.vector(), self.vector(), self.vector())
+
+    def _evaluate_again(self, at: Point) -> None:
+        self.bounds.project(at.u.array)
+        super().residual(at.u, at.raw)
+        self.bounds.reduce(at.u, at.raw, at.f)
+        if at.raw is at.f:  # so the raw residual is gone
+            self.note_evaluated(None)
+
+    def evaluate_unchecked(self, point: Point) -> None:
+        self._evaluate_again(point)
+        point.recurred = point.z_is_current = False
+        point.error = None
+
+    def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._evaluate_again(Point(u, out))
+
+    def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
+        operator = self._snes.getJacobian()[0]
+        is_differenced = bool(operator) and operator.getType() == "mffd"
+        if is_differenced and self.jacobian is not None:  # bt multiplies by it
+            calls.call(
+                "SNESSetJacobian", self._snes, self.matrices.shell_of_operator(), *[None] * 3
+            )
+        try:
+            return super().search(start, step, end)
+        finally:
+            if is_differenced:
+                calls.call("SNESSetJacobian", self._snes, operator, *[None] * 3)
+
+    def _norm_after_search(self, end: Point) -> float:
+        if self.on_any_rank(bool(self.bounds.outside(end.u.array_r).any())):  # by a post-check
+            self._evaluate_again(end)
+        self.bounds.reduce(end.u, end.raw, end.f)
+        return self.norm(end.f)
+
+    def has_changed_problem(self) -> bool:
+        old, self.bounds = self.bounds, self._source.read(self._snes, self._x)
+        is_same = np.array_equal((old.lower, old.upper), (self.bounds.lower, self.bounds.upper))
+        return self.on_any_rank(not is_same)
+
+    def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:
+        """Of all rows, since the caller has an active set of its own."""
+        if self.has_solve_hooks:
+            self.preconditioner.solve(f, out, self.ksp.rtol, may_raise=False)
+        else:
+            self.preconditioner.apply(f, out)
+        if self.has_solve_hooks or self.is_matrix_free:
+            self.note_evaluated(None)
+
+    def _take_jacobian(self, at: Point) -> None:
+        snes = self._snes
+        self.matrices.move_to(snes, at, self.bounds)
+        # A slope may be infinite on a bound, where the reduced system does not see it.
+        is_doubtful = not self._is_usable(snes.getJacobian()[1])
+        if is_doubtful or self.jacobian is None:  # or they wait until the KSP needs them
+            self.matrices.give_to_ksp(snes)
+        if is_doubtful and not self._is_usable(self.ksp.getOperators()[1]):
+            raise Breakdown(Failure.PRECONDITIONER, "the Jacobian has NaN or infinity")
+
+    def heed_test(self) -> None:
+        """The default test of a bounded solve reads neither the step nor a rise."""
+        if hidden_vi.has_its_default_test(self._snes):
+            self.tolerances = self.tolerances._replace(stol=0.0, divtol=math.inf)
