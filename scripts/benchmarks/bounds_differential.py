@@ -6,6 +6,7 @@ the bounds, and a change to the program's matrix. It runs on any number of ranks
 
 from __future__ import annotations
 
+import itertools
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -74,7 +75,7 @@ class Run:
         self.answers: list[Array] = []
         self.faults: set[str] = set()
         self._grid = self.model.new_grid()
-        self._matrix, self._entries = self._grid.createMatrix(), None
+        self._matrix, self._entries = self._grid.createMat(), None
         self._x, self._f, self._lower, self._upper = (
             self._grid.createGlobalVec() for _ in range(4)
         )
@@ -85,7 +86,7 @@ class Run:
         if "-snes_mf" not in options.split():
             self.snes.setJacobian(self._jacobian, self._matrix)
         words = f"-snes_type {snes_type} {options} -".split()
-        pairs = zip(words, words[1:], strict=False)
+        pairs = itertools.pairwise(words)
         settings = {k[1:]: None if v[0] == "-" else v for k, v in pairs if k[0] == "-"}
         with default_options(settings), np.errstate(all="ignore"):
             self.snes.setFromOptions()

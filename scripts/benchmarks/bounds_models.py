@@ -48,8 +48,8 @@ class Model:
 
     def _transport(self, random: np.random.Generator) -> Any:
         side = self._side
-        second = sparse.diags([-1, 2, -1], [-1, 0, 1], (side, side)) * (side + 1) ** 2
-        upwind = sparse.diags([-1, 1], [-1, 0], (side, side)) * (side + 1)
+        second = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (side, side)) * (side + 1) ** 2
+        upwind = sparse.diags([-1.0, 1], [-1, 0], (side, side)) * (side + 1)
         wind = 10 ** random.uniform(0.5, 2.5) if self.kind == "convection" else 0.0
         plane = sparse.kronsum(second + wind * upwind, second * random.uniform(0.3, 3))
         return sparse.kron(plane, sparse.identity(self.fields)).tocsr()
