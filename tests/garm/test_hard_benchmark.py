@@ -1,8 +1,13 @@
-"""The problems of the benchmark `hard`, and how it judges a solve."""
+"""The problems of the benchmark `hard`, how it judges a solve, and the programs with bounds."""
+
+import importlib
 
 import numpy as np
 import pytest
 
+from benchmarks import bounded_programs
+from benchmarks.applications.assembly import Pattern
+from benchmarks.bounded_programs.solver import BoundedSolver
 from benchmarks.hard_problems import HELD_OUT, TUNED_ON, Problem, build, levels
 from benchmarks.hard_problems.terms import coupling
 from benchmarks.hard_solves import SOLVERS, solve
@@ -15,8 +20,8 @@ def near_the_start(problem, random):
     """Part of a Newton step wakes the terms that vanish at the start."""
     x = problem.start
     step = np.linalg.solve(problem.jacobian(x).toarray(), -problem.residual(x))
-    limit = 100 * np.linalg.norm(problem.residual(x))
-    while not np.linalg.norm(problem.residual(x + step)) < limit:
+    limit = 100 * abs(problem.residual(x)).max()
+    while not abs(problem.residual(x + step)).max() < limit:
         step /= 2
     return x + step * random.uniform(0.5, 0.501, x.size)
 
@@ -51,10 +56,53 @@ def test_units_and_offsets_hide_no_error_in_a_root():
 
 @needs_real_scalars
 @pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"garm"}))
-def test_every_rival_solves_an_easy_saddle_point(solver):
-    outcome = solve(build("convection", 1e3), solver)
+def test_every_rival_solves_an_easy_case(solver):
+    outcome = solve(build("soap_film", 1e-4), solver)
     assert outcome.is_physical
     assert 0 < outcome.jacobians <= outcome.residuals
+
+
+@needs_real_scalars
+def test_lu_without_pivoting_copes_with_a_saddle_point():
+    problem = build("step_flow", 10)
+    assert (problem.jacobian(problem.start).diagonal()[problem.fields["pressure"]] == 0).all()
+    assert solve(problem, "newton").is_physical
+
+
+@needs_real_scalars
+@pytest.mark.parametrize("name", bounded_programs.TUNED_ON + bounded_programs.HELD_OUT)
+def test_vinewtonrsls_takes_a_program_to_its_end_within_the_bounds(name, options):
+    result = importlib.import_module(f"benchmarks.{name}").simulate(resolution=0.2)
+    assert all(np.ptp(field) > 0 for field in result.fields.values())
+    assert (result.cuts, result.residuals_outside_bounds) == (0, 0)
+
+
+@needs_real_scalars
+@pytest.mark.parametrize("name", bounded_programs.TUNED_ON + bounded_programs.HELD_OUT)
+def test_a_programs_jacobian_agrees_with_differences(name, options, monkeypatch):
+    solvers = []
+    monkeypatch.setattr(BoundedSolver, "result", lambda solver, *_: solvers.append(solver))
+    importlib.import_module(f"benchmarks.{name}").simulate(resolution=0.2)
+    snes, x = solvers[0].snes, solvers[0].x
+    matrix = snes.getJacobian()[0]
+    snes.computeJacobian(x, matrix)
+    step, product, ahead, behind = (x.duplicate() for _ in range(4))
+    step.array[:] = 1e-9 * abs(x.array_r).max() * np.random.default_rng(0).normal(size=x.size)
+    matrix.mult(step, product)
+    snes.computeFunction(x + step, ahead)
+    snes.computeFunction(x - step, behind)
+    assert (ahead - behind - 2 * product).norm() < 1e-5 * product.norm()
+
+
+@needs_real_scalars
+def test_residuals_outside_the_bounds_are_counted(options):
+    diagonal = Pattern(np.arange(2), np.arange(2))
+    solver = BoundedSolver(diagonal, lambda u: u + 1, np.ones_like, 1, "")
+    solver.set_bounds(0, 2)
+    for value in (-1e-9, 0, 2, 3):
+        solver.x.set(value)
+        solver.snes.computeFunction(solver.x, solver.x.duplicate())
+    assert solver.result({}, []).residuals_outside_bounds == 2
 
 
 @needs_real_scalars

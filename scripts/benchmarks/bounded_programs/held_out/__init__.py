@@ -1,0 +1,1 @@
+"""No rule or constant of GARM may be tuned on these."""
