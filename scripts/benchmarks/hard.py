@@ -32,7 +32,11 @@ def _cases(words: Iterable[str]) -> list[Case]:
         name, _, level = word.partition(":")
         if name not in (families := hard_problems.TUNED_ON + hard_problems.HELD_OUT):
             sys.exit(f"There is no family {name}. Choose from {', '.join(families)}.")
-        cases += [(name, one) for one in ([float(level)] if level else hard_problems.levels(name))]
+        try:
+            levels = [float(level)] if level else hard_problems.levels(name)
+        except ValueError:
+            sys.exit(f"The level in {word} is not a number.")
+        cases += [(name, one) for one in levels]
     return cases
 
 

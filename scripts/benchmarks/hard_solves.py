@@ -14,6 +14,7 @@ _LU = "-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type natural -pc_fa
 _RTOL, _FIRST_PSEUDO_STEP = 1e-8, 1.0
 #: A floating-point exception and a failure to converge, which some solvers raise.
 _NUMERICAL_ERRORS = (72, 82, 91)
+_OUT_OF_RANGE = 63
 _PATIENT = "-snes_max_it 200 -snes_max_funcs 100000"
 _SECANT = "l2" if PETSc.Sys.getVersion() < (3, 24) else "secant"
 _INNER_NEWTON = f"-snes_type newtonls -snes_max_it 1 {_LU}".replace("-", "-npc_")
@@ -45,6 +46,7 @@ class Outcome(NamedTuple):
 class _Callbacks:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.jacobians, self.residuals = problem, 0, 0
+        self.has_met_nan = False
         first = problem.jacobian(problem.start)
         self._csr = first.indptr.astype(PETSc.IntType), first.indices.astype(PETSc.IntType)
         rows = np.repeat(np.arange(first.shape[0]), np.diff(first.indptr))
@@ -55,7 +57,8 @@ class _Callbacks:
 
     def residual(self, _: object, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self.residuals += 1
-        f.array[:] = self.problem.residual(x.array_r.real)
+        f.array[:] = values = self.problem.residual(x.array_r.real)
+        self.has_met_nan |= not np.isfinite(values @ values)
 
     def jacobian(self, _: object, x: PETSc.Vec, *__: PETSc.Mat, shift: float = 0) -> None:
         self.jacobians += 1
@@ -108,7 +111,9 @@ def solve(problem: Problem, solver: str, options: str = "") -> Outcome:
         try:
             claims_success = method(callbacks, x)
         except PETSc.Error as error:
-            if error.ierr not in _NUMERICAL_ERRORS:
+            # Newer PETSc turns a residual of NaN into a pseudo-time step that it refuses.
+            is_bad_step = error.ierr == _OUT_OF_RANGE and callbacks.has_met_nan
+            if error.ierr not in _NUMERICAL_ERRORS and not is_bad_step:
                 raise
             claims_success = False
         answer = x.array.real.copy()

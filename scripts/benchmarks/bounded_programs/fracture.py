@@ -1,6 +1,7 @@
 """Phase-field fracture in antiplane shear, by alternate minimisation on a grid of cells."""
 
 import sys
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,16 +12,31 @@ from .solver import BoundedSolver
 _RESIDUAL_STIFFNESS, _SETTLED, _MOST_SWEEPS = 1e-5, 1e-2, 300
 
 
+class Material(NamedTuple):
+    """Its dissipation is linear in the damage. With no `softening`, this is the AT1 model."""
+
+    modulus: float
+    toughness: float
+    crack_width: float
+    softening: float = 0
+
+    def degradation(self, damage):
+        """The share of the stiffness that is left, and its two derivatives."""
+        denominator = 1 + self.softening * damage
+        ratio, slope = (1 - damage) / denominator, -(1 + self.softening) / denominator**2
+        curvature = -2 * self.softening * slope / denominator
+        return ratio**2, 2 * ratio * slope, 2 * (slope**2 + ratio * curvature)
+
+
 class Sheet:
-    """Springs tie its cells to given displacements, as grips or as a substrate.
+    """Springs tie its cells to given displacements, as grips or as a substrate."""
 
-    `model` has the shear `modulus`, the cost of the damage's `gradient`, and two functions of the
-    damage that return a value and two derivatives: `degradation` and `dissipation`.
-    """
-
-    def __init__(self, grid, model, springs):
-        self.grid, self._model, self._springs = grid, model, springs
-        self._faces = model.gradient * grid.conductance / grid.volume[0]
+    def __init__(self, grid, material, springs):
+        self.grid, self._material, self._springs = grid, material, springs
+        self._threshold = 3 * material.toughness / (8 * material.crack_width)
+        self._faces = (
+            2 * self._threshold * material.crack_width**2 * grid.conductance / grid.volume[0]
+        )
         self._elastic = Pattern(*grid.indices())
         # The options of the damage's solver must not reach this one.
         self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
@@ -31,8 +47,8 @@ class Sheet:
         self.displacement, self._force = self._elastic.matrix.createVecs()
 
     def equilibrate(self, damage, anchors):
-        grid, whole = self.grid, self._model.modulus * self.grid.conductance
-        kept = self._model.degradation(damage)[0] + _RESIDUAL_STIFFNESS
+        grid, whole = self.grid, self._material.modulus * self.grid.conductance
+        kept = self._material.degradation(damage)[0] + _RESIDUAL_STIFFNESS
         faces = whole * (kept[grid.a] + kept[grid.b]) / 2
         self._elastic.fill(grid.entries(self._springs, faces, -faces))
         self._force.array[:] = self._springs * anchors
@@ -42,16 +58,14 @@ class Sheet:
         self._energy = sum(np.bincount(side, halves, grid.size) for side in (grid.a, grid.b))
         self._energy /= grid.volume
 
-    def _derivative(self, damage, order):
-        model = self._model
-        return model.degradation(damage)[order] * self._energy + model.dissipation(damage)[order]
-
     def residual(self, damage):
         jumps = damage[self.grid.a] - damage[self.grid.b]
-        return self._derivative(damage, 1) + self.grid.outflow(self._faces * jumps)
+        local = self._material.degradation(damage)[1] * self._energy + self._threshold
+        return local + self.grid.outflow(self._faces * jumps)
 
     def jacobian(self, damage):
-        return self.grid.entries(self._derivative(damage, 2), self._faces, -self._faces)
+        local = self._material.degradation(damage)[2] * self._energy
+        return self.grid.entries(local, self._faces, -self._faces)
 
 
 def crack(sheet, damage, loads, anchors, defaults):

@@ -1,7 +1,7 @@
 """Tissue uses up its oxygen while the supply from three vessels fades and returns.
 
 The uptake is Michaelis and Menten's, plus a constant need that only the bound can stop. Without
-the bound, the concentration would turn negative and cross the uptake's pole.
+the bound, the concentration would turn negative.
 """
 
 import numpy as np
