@@ -11,7 +11,9 @@ from .hosted import options_set
 # The problems number their unknowns for this. PETSc's test of a pivot is absolute, and would take
 # small units for a singular matrix.
 _LU = "-ksp_type preonly -pc_type lu -pc_factor_mat_ordering_type natural -pc_factor_zeropivot 0"
-_RTOL, _FIRST_PSEUDO_STEP = 1e-8, 1.0
+_RTOL = 1e-8
+#: The best of 0.5, 1, 2 and 10 on the tuned-on cases. With 1, a negative diagonal entry cancels.
+_FIRST_PSEUDO_STEP = 0.5
 #: A floating-point exception and a failure to converge, which some solvers raise.
 _NUMERICAL_ERRORS = (72, 82, 91)
 _OUT_OF_RANGE = 63
