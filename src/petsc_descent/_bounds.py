@@ -48,6 +48,10 @@ class Bounds:
         np.multiply(raw.array_r, ~active, out=out.array)
         return active
 
+    def reduce_like(self, at: Point, raw: PETSc.Vec, out: PETSc.Vec) -> None:
+        """By the active set of another point."""
+        np.multiply(raw.array_r, ~self.active(at.u.array_r, at.raw.array_r), out=out.array)
+
     def inward(self, u: Array) -> Array:
         """1 or −1, for the side that has more room."""
         return np.where(self.upper - u.real >= u.real - self.lower, 1.0, -1.0)

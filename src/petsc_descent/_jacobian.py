@@ -115,9 +115,14 @@ class ReducedJacobian(Jacobian):
     def changes(self) -> int:
         """A count that rises whenever the set changes."""
 
+    @property
     @abstractmethod
-    def hold(self, active: Array) -> None:
-        """Take another set."""
+    def ksp_is_smaller(self) -> bool:
+        """Whether the program's KSP iterates on vectors of the free unknowns alone."""
+
+    @abstractmethod
+    def hold(self, active: Array) -> bool:
+        """Take this set. True if it is another, on any rank."""
 
     @abstractmethod
     def multiply_all(self, v: PETSc.Vec, out: PETSc.Vec) -> None:

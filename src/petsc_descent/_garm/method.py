@@ -32,7 +32,7 @@ class GARM(NonlinearMethod):
     three reductions.
     Work vectors: at most 45; 2 × depth + 7, taken as they are needed. Rounds add up to 35.
     Options: depth, a, b, alpha, count; reuse_jacobian, reuse_pc, forcing, secants, predictor,
-    residual_steps, delegate; residual_cost, jacobian_cost.
+    residual_steps, active_set, delegate; residual_cost, jacobian_cost.
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """
 
@@ -54,6 +54,9 @@ class GARM(NonlinearMethod):
     residual_steps: bool = option(
         True, FLAG, "step on the residual itself where the PC is weak", only="snes"
     )
+    active_set: bool = option(
+        True, FLAG, "under bounds, find the active set on the linear model", only="snes"
+    )
     delegate: bool = option(True, FLAG, "give very short solves to PETSc's Newton", only="snes")
     residual_cost: float | None = option(
         None, POSITIVE, "of a residual, in matrix products; typical if unset", only="snes"
@@ -69,6 +72,7 @@ class GARM(NonlinearMethod):
             Saving.OLD_JACOBIAN: self.reuse_jacobian,
             Saving.OLD_PC: self.reuse_pc,
             Saving.FORCING: self.forcing,
+            Saving.ACTIVE_SET: self.active_set,
             Saving.SECANTS: self.secants,
             Saving.PREDICTOR: self.predictor,
             Saving.RESIDUAL_STEPS: self.residual_steps,

@@ -20,6 +20,7 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
         #: The count of changes of the active set at its last comparison with M's, and the result.
         self._comparison = -1, False
         super().__init__(snes, system, costs)
+        self._spare = system.vector()
 
     def _is_in_ksp(self) -> bool:
         return self._matrices.are_in(self._preconditioner.ksp)
@@ -48,14 +49,18 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
     def changes(self) -> int:
         return self._matrices.changes
 
-    def hold(self, active: Array) -> None:
-        self._matrices.hold(active)
+    @property
+    def ksp_is_smaller(self) -> bool:
+        is_preonly = self._preconditioner.ksp.getType() == "preonly"
+        return self._matrices.subspace is not None and not is_preonly
+
+    def hold(self, active: Array) -> bool:
+        return self._matrices.hold(active)
 
     def update(self, at: Point) -> bool:
         is_new = super().update(at)
-        if self.is_lagged() and not self._pc_has_active_set():  # as PETSc does, whatever the lag
-            self._system.lag_keeps_pc = False
-            self.build_pc()
+        if self.is_lagged() and not self._pc_has_active_set():
+            self._rebuild_pc()
         return is_new
 
     def follow(self, at: Point) -> bool:
@@ -82,32 +87,37 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
             self._system.note_evaluated(None)
 
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
-        self.multiply_all(self._matrices.without_active(v), out)
-        self._matrices.clear_active(out)
+        self.multiply_all(self._free_part(v), out)
+        self._clear_active(out)
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
-        mark, reduced = self._system.mark(), self._reduced(f)
-        super().precondition(reduced, out)
-        self._matrices.clear_active(out)
-        self._system.release(mark)
+        super().precondition(self._free_part(f), out)
+        self._clear_active(out)
 
     def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None = None) -> int:
+        subspace = self._matrices.subspace
         self._matrices.give_to_ksp(self._snes)
-        mark, reduced = self._system.mark(), self._reduced(f)
-        reason = super().solve(reduced, out, rtol)
-        self._matrices.clear_active(out)
-        self._system.release(mark)
+        if self._matrices.subspace is not subspace:  # and so the KSP has been reset
+            self._rebuild_pc()
+        reason = super().solve(self._free_part(f), out, rtol)
+        self._clear_active(out)
         return reason
 
-    def _reduced(self, f: PETSc.Vec) -> PETSc.Vec:
-        reduced = self._system.vector()
-        np.multiply(f.array_r, ~self._matrices.active, out=reduced.array)
-        return reduced
+    def _rebuild_pc(self) -> None:
+        """Whatever the lags say, as PETSc does for another active set."""
+        self._system.lag_keeps_pc = self.pc_is_current = False
+        self.build_pc()
+
+    def _free_part(self, v: PETSc.Vec) -> PETSc.Vec:
+        """Until the next call."""
+        np.multiply(v.array_r, self._matrices.free, out=self._spare.array)
+        return self._spare
+
+    def _clear_active(self, v: PETSc.Vec) -> None:
+        np.putmask(v.array, self._matrices.active, 0)
 
     def diagonal(self) -> Array | None:
         if not has_entries(self._operator):
             return None
-        mark, vector = self._system.mark(), self._system.vector()
-        self._operator.getDiagonal(vector)
-        self._system.release(mark)
-        return vector.array_r.real.copy()
+        self._operator.getDiagonal(self._spare)
+        return self._spare.array_r.real.copy()

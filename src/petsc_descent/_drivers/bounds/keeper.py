@@ -59,7 +59,7 @@ class BoundsKeeper:
     ) -> Iterator[BoundedSystem]:
         if self._matrices is None:
             workspace.forget()
-            self._matrices = ReducedMatrices(snes, x)
+            self._matrices = ReducedMatrices(x)
         parts = bounds, self._source, self._matrices
         system = BoundedSystem(snes, b, x, workspace, self._replaces_newton, *parts)
         with ExitStack() as stack:

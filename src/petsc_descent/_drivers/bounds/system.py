@@ -11,11 +11,13 @@ from ..._petsc import PETSc, calls, hidden_vi
 from ..._system import Breakdown, Failure, Point, Workspace
 from ..nonlinear_system import NonlinearSystem
 from .matrices import ReducedMatrices
+from .preconditioner import ReducedPreconditioner
 from .source import Source
 
 
 class BoundedSystem(NonlinearSystem):
     bounds: Bounds
+    preconditioner: ReducedPreconditioner
 
     def __init__(
         self,
@@ -30,9 +32,15 @@ class BoundedSystem(NonlinearSystem):
     ) -> None:
         super().__init__(snes, b, x, workspace, replaces_newton)
         self.bounds, self._source, self.matrices = bounds, source, matrices
+        self.preconditioner = ReducedPreconditioner(snes, matrices)
 
     def point(self) -> Point:
         return BoundedPoint(self.vector(), self.vector(), self.vector())
+
+    def publish(self, point: Point) -> None:
+        super().publish(point)
+        if self.is_matrix_free and (self.uses_pc or self.jacobian is not None):
+            self.matrices.move_differences(self._snes, point, self.bounds)
 
     def _evaluate_again(self, at: Point) -> None:
         self.bounds.project(at.u.array)
@@ -54,7 +62,7 @@ class BoundedSystem(NonlinearSystem):
         is_differenced = bool(operator) and operator.getType() == "mffd"
         if is_differenced and self.jacobian is not None:  # bt multiplies by it
             calls.call(
-                "SNESSetJacobian", self._snes, self.matrices.shell_of_operator(), *[None] * 3
+                "SNESSetJacobian", self._snes, self.matrices.decoupled(operator), *[None] * 3
             )
         try:
             return super().search(start, step, end)
@@ -75,6 +83,7 @@ class BoundedSystem(NonlinearSystem):
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:
         """Of all rows, since the caller has an active set of its own."""
+        self.preconditioner.takes_all_rows = True
         if self.has_solve_hooks:
             self.preconditioner.solve(f, out, self.ksp.rtol, may_raise=False)
         else:

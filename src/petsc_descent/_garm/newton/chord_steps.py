@@ -92,6 +92,8 @@ class ChordSteps(Part):
         if not self._guard.has(Saving.SECANTS) or path.now.norm <= self._memory.noise:
             return
         if has_previous and path.now.norm < path.new.norm:
+            if (bounds := system.bounds) is not None:  # both ends with the same active set
+                bounds.reduce_like(path.now, path.new.raw, path.new.f)
             secants.add(system, path.new, path.now)
         if secants.count:
             weights = secants.fit(system, path.now.f)

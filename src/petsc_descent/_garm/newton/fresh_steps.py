@@ -70,7 +70,8 @@ class FreshSteps(Part):
         if path.is_newtons:
             self._progresses = path.now.norm < _PROGRESS * self._lowest
             self._lowest = min(self._lowest, path.now.norm)
-        self._learn(Step(before, path.now.norm, path.now.norm / before, is_fresh=True))
+        error = self._linear.error_of_step(path.new, path.now)
+        self._learn(Step(before, path.now.norm, error, is_fresh=True))
 
     def _keeps_pc(self) -> bool:
         jacobian = self._jacobian
@@ -92,11 +93,15 @@ class FreshSteps(Part):
     def _choose_savings(self) -> list[Saving]:
         """Far from the root, a small change of a step can lead anywhere, so there are none."""
         jacobian, last = self._jacobian, self._memory.forecast.last_fresh
-        if (last and last.after > CONTRACTION * last.before) or not jacobian.can_multiply:
+        # Under bounds a step also gains little where the model is right and the active set wrong.
+        is_far = last and last.after > CONTRACTION * last.before and last.error > CONTRACTION
+        if is_far or not jacobian.can_multiply:
             return []
         if not (savings := [Saving.OLD_PC] * self._keeps_pc()):
             self._linear.rebuild_pc()
         is_exact = jacobian.is_direct and jacobian.pc_is_current
+        if self._system.bounds is not None and self._guard.allows(Saving.ACTIVE_SET):
+            savings.append(Saving.ACTIVE_SET)
         return savings + [Saving.FORCING] * (not is_exact and self._guard.allows(Saving.FORCING))
 
     def _takes_inexact(self, goals: Goals, savings: list[Saving], is_counted: bool) -> bool:

@@ -13,6 +13,7 @@ class Saving(enum.Enum):
     OLD_JACOBIAN = "further steps on a Jacobian"
     OLD_PC = "an old preconditioner"
     FORCING = "a loose linear solve"
+    ACTIVE_SET = "an active set from the linear model"
     SECANTS = "secants"
     RESIDUAL_STEPS = "steps on the residual"
 

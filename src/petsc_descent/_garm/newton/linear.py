@@ -58,7 +58,14 @@ class LinearModel:
         if self._jacobian.follow(at):
             self.forget()
 
+    def error_of_step(self, before: Point, after: Point) -> float:
+        """The linearization error of Newton's own step."""
+        return after.norm / before.norm
+
     def solve(self, r: PETSc.Vec, d: PETSc.Vec, request: Request) -> float:
+        return self._solve(r, d, request)
+
+    def _solve(self, r: PETSc.Vec, d: PETSc.Vec, request: Request) -> float:
         jacobian, self.has_given_up = self._jacobian, False
         if jacobian.is_direct and jacobian.pc_is_current:
             return self._by_factors(r, d)
@@ -119,7 +126,7 @@ class LinearModel:
                 gcr.add_solution(d)
                 gcr.clear()
                 self.rebuild_pc()
-                return self.solve(r, d, request)
+                return self._solve(r, d, request)
         gcr.add_solution(d)
         if count:
             self._account.charge(count, norm / start, jacobian.pc_is_current)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from ..._jacobian import Jacobian
+from ..._jacobian import Jacobian, ReducedJacobian
 from ..._system import Point, System
 from ..costs import Costs, costs_of
 from ..weights import Probes, Weights
+from .bounded_model import BoundedModel
 from .guard import Guard, Saving
 from .linear import LinearModel
 from .pairs import Pairs
 from .path import Path
 from .predictor import Predictor
+from .relaxation import Relaxation
 from .reuse import Forecast, JacobianAccount, PCAccount
 
 #: A solve seldom has more steps on one Jacobian.
@@ -23,6 +25,7 @@ class Memory:
     def __init__(self) -> None:
         self.predictor, self.secants, self.probes = Predictor(), Pairs(_SECANTS), Probes()
         self.forecast, self.jacobian, self.pc = Forecast(), JacobianAccount(), PCAccount()
+        self.relaxation = Relaxation()
         #: The last solve ended above the tolerance on f, and so by another test.
         self.ends_early = False
         #: The level of rounding in f, when a step last met it.
@@ -55,6 +58,9 @@ class Shared:
         self.memory.forecast.begin_solve()
         self.path = Path(system, start)
         self.linear = LinearModel(system, jacobian, self.memory.pc, depth)
+        if isinstance(jacobian, ReducedJacobian) and self.guard.has(Saving.ACTIVE_SET):
+            parts = self.memory.pc, depth, self.path, self.memory.relaxation
+            self.linear = BoundedModel(system, jacobian, *parts)
         self.weights = Weights(system, jacobian, self.memory.probes)
 
 
