@@ -41,6 +41,8 @@ SOLVERS = {
 }
 #: PETSc's solver stops with an error under these, or is another method, so it takes LU.
 _WITHOUT_CONTROL = ("gamg", "mg", "fieldsplit", "no Jacobian", "matrix-free", "steps")
+#: GARM takes steps on the residual, which may lead to another root than Newton's.
+_NO_NEWTON = ("no Jacobian", "matrix-free", "steps")
 #: Of the range of u. Both solvers stop at 1e-8 of the first residual.
 _SAME_ANSWER = 1e-4
 
@@ -50,6 +52,8 @@ class Case(NamedTuple):
     kind: str
     solver: str
     solves: int
+    #: Whether GARM runs under the name vinewtonrsls.
+    replaces: bool
 
     @classmethod
     def draw(cls, seed: int) -> Case:
@@ -60,7 +64,8 @@ class Case(NamedTuple):
         kind = "species" if solver == "fieldsplit" else kind
         if kind == "species" and solver in ("no Jacobian", "matrix-free"):
             kind = "uptake"  # with no preconditioner, fields need similar units
-        return cls(seed, kind, solver, int(random.choice([1, 6])))
+        replaces = solver not in _NO_NEWTON and random.random() < 0.5
+        return cls(seed, kind, solver, int(random.choice([1, 6])), replaces)
 
 
 def _whole(vector: PETSc.Vec) -> Array:
@@ -154,20 +159,15 @@ class Run:
 
 def judge(case: Case, extra: str = "") -> tuple[set[str], Counter[str], Counter[str]]:
     """GARM's faults, its counts, and PETSc's. It has no counts where either failed."""
-    petsc_descent.register()
+    petsc_descent.register(replace_newton=True)
     options = SOLVERS[case.solver]
-    control = Run(
-        case, "vinewtonrsls", SOLVERS["lu"] if case.solver in _WITHOUT_CONTROL else options
-    )
-    garm = Run(case, "garm", f"{options} {extra}")
+    controls = SOLVERS["lu"] if case.solver in _WITHOUT_CONTROL else options
+    control = Run(case, "vinewtonrsls", f"{controls} -snes_replace_newton false")
+    garm = Run(case, "vinewtonrsls" if case.replaces else "garm", f"{options} {extra}")
     faults = garm.faults
     if len(garm.answers) < len(control.answers):
         faults.add(f"failure {garm.reason}")
-    has_own_root = case.kind == "bistable" and case.solver in (
-        "no Jacobian",
-        "matrix-free",
-        "steps",
-    )
+    has_own_root = case.kind == "bistable" and case.solver in _NO_NEWTON
     for ours, petscs in zip(garm.answers, control.answers, strict=False):
         if abs(ours - petscs).max() > _SAME_ANSWER * max(np.ptp(petscs), 1) and not has_own_root:
             faults.add("another answer")

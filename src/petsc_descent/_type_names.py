@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ._petsc import calls, constructors
-from ._petsc.constructors import NEWTON, Constructor
+from ._petsc.constructors import NEWTON, REDUCED_SPACE, Constructor
 from ._petsc.startup import around_initialisation
 
 _replaces_newton = False
@@ -17,9 +17,9 @@ _replaces_newton = False
 def register(*, replace_newton: bool = False) -> None:
     """Make every method a KSP type, and the nonlinear ones SNES types, named in lower case.
 
-    With `replace_newton`, every SNES that becomes a `newtonls` from now on runs GARM under that
-    name. Call it before the solver is given its type or reads its options. It does not initialise
-    PETSc, and may be repeated.
+    With `replace_newton`, every SNES that becomes a `newtonls` or a `vinewtonrsls` from now on runs
+    GARM under that name. Call it before the solver is given its type or reads its options. It does
+    not initialise PETSc, and may be repeated.
     """
     global _replaces_newton
     _replaces_newton = _replaces_newton or bool(replace_newton)
@@ -49,6 +49,8 @@ def _register_now() -> None:
         if solver._method_type.solves_nonlinear:
             add("SNES", name, _construct_snes, newton, solver)
     add("SNES", NEWTON, _construct_newton, newton, SOLVERS["GARM"])
+    reduced_space = constructors.find("SNES", REDUCED_SPACE)
+    add("SNES", REDUCED_SPACE, _construct_reduced_space, reduced_space, SOLVERS["GARM"])
     # ASPIN is a newtonls with parts of its own.
     add("SNES", "aspin", constructors.petscs_newton()(constructors.find("SNES", "aspin")))
 
@@ -79,3 +81,12 @@ def _construct_newton(newton: Constructor, garm: Callable[[], Any], handle: int)
     newton(handle)
     with calls.borrowed("SNES", handle) as snes:
         LineSearch(snes).keep_for_another_type(snes)
+
+
+def _construct_reduced_space(petscs: Constructor, garm: Any, handle: int) -> None:
+    from ._drivers.bounds import hooks
+
+    petscs(handle)
+    if _replaces_newton and constructors.may_replace_newton():
+        with calls.borrowed("SNES", handle) as snes:
+            hooks.replace(snes, garm._method_type())

@@ -27,6 +27,7 @@ SAME = 1e-5
 ANSWER_IS_NOT_UNIQUE = r"snes/ex62_2d_q1_p0|ksp/ksp/ex29_2$"
 #: It has no preconditioner, so only the replacement forms Jacobians and keeps to Newton's root.
 HAS_TWO_ROOTS = r"snes/ex73f90t_(snes_linesearch_type|objective)"
+BOUNDED = ("vinewtonrsls", "vinewtonssls")
 
 
 def _failures(outcome):
@@ -38,7 +39,8 @@ def _is_control(outcome, kind):
     if not outcome or outcome.status or not outcome.reasons:
         return False
     solver = outcome.solver_type
-    is_replaceable = solver == "newtonls" if kind == "snes" else solver not in ("preonly", "none")
+    is_newton = solver in ("newtonls", *BOUNDED)
+    is_replaceable = is_newton if kind == "snes" else solver not in ("preonly", "none")
     return is_replaceable and outcome.reasons[-1].startswith("CONVERGED")
 
 
@@ -74,6 +76,8 @@ def check(test, kind, programs, folder):
         tight = test._replace(arguments=test.arguments + TIGHT[kind])
         if _is_control(theirs := run("tight native", tight, [], OUR_SECONDS), kind):
             fault = _fault(theirs, run("tight ours", tight, garm, OUR_SECONDS), compares)
+    if theirs.solver_type == "vinewtonrsls" and not fault:
+        fault = _fault(theirs, run("replaced", test, ["--replace-newton"], OUR_SECONDS), compares)
     return fault
 
 

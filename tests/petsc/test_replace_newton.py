@@ -33,7 +33,7 @@ def test_the_default_type_is_replaced_and_keeps_newtons_limits():
     assert isinstance(snes.getPythonContext(), pd.GARM)
 
 
-@pytest.mark.parametrize("other", ["ksponly", "newtontr", "vinewtonrsls", "qn", "nrichardson"])
+@pytest.mark.parametrize("other", ["ksponly", "newtontr", "vinewtonssls", "qn", "nrichardson"])
 def test_other_types_are_left_alone(other):
     rod = Rod(other, load=1.0)
     rod.solve()

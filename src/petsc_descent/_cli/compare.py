@@ -27,13 +27,20 @@ _NATIVE = {
     "ksp": ("gmres", "cg", "bcgs", "minres", "lsqr"),
     "snes": ("newtonls", "anderson", "ngmres", "qn"),
 }
+# Any other would ignore a program's bounds, and solve another problem; or refuse them.
+_KEEP_BOUNDS = ("vinewtonrsls", "vinewtonssls", "GARM")
 
 
 def _entrants(
-    kind: str, request: argparse.Namespace, suits: Callable[[Choice], bool]
+    kind: str,
+    request: argparse.Namespace,
+    suits: Callable[[Choice], bool],
+    has_bounds: bool = False,
 ) -> list[Entrant]:
     if request.methods:
         choices = [choose(name, linear=kind == "ksp") for name in request.methods]
+    elif has_bounds:
+        choices = [Choice(kind, name) for name in _KEEP_BOUNDS]
     else:
         ours = [
             name for name, s in SOLVERS.items() if kind == "ksp" or s._method_type.solves_nonlinear
@@ -48,9 +55,9 @@ def _entrants(
         entrants.append(
             Entrant(choice.name, choice.options() + ["-snes_stol", "0"] * is_first_order)
         )
-        if choice.name == "newtonls" and not request.methods:
+        if choice.name in ("newtonls", "vinewtonrsls") and not request.methods:
             entrants += [
-                Entrant(f"newtonls, {name}", [*choice.options(), *tuning.split()])
+                Entrant(f"{choice.name}, {name}", [*choice.options(), *tuning.split()])
                 for name, tuning in NEWTON_TUNINGS.items()
             ]
     return entrants
@@ -147,7 +154,9 @@ def run(request: argparse.Namespace) -> int:
         if request.program:
             progress.show("looking at the program")
             program = survey(request.program, WORLD.size, request.time_limit or LONGEST_SECONDS)
-            rivals = _entrants(program.kind, request, lambda choice: choice.name != "lsqr")
+            rivals = _entrants(
+                program.kind, request, lambda choice: choice.name != "lsqr", program.has_bounds
+            )
             field = [Entrant("as it is", []), *rivals]
         settings = request.time_limit, bool(request.plot), bool(request.program)
         race = Race(program, shared, WORLD.size, progress, *settings)

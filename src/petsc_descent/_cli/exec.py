@@ -22,8 +22,8 @@ Runs a C, Fortran or Python program so that PETSc knows our solvers. For example
   mpirun -n 2 petsc-descent exec --replace-newton ./app
   mpirun -n 2 petsc-descent exec ./app -snes_type garm
 
---replace-newton  every newtonls in the program runs GARM; -PREFIXsnes_replace_newton false
-                  gives one solver PETSc's Newton back"""
+--replace-newton  every newtonls and vinewtonrsls in the program runs GARM;
+                  -PREFIXsnes_replace_newton false gives one solver PETSc's Newton back"""
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
@@ -87,10 +87,10 @@ def _run_and_check(command: list[str], variables: dict[str, str]) -> int:
         has_run = Path(folder, "GARM").exists()
     if not has_run:
         cause = (
-            "the program solved nothing with a newtonls that GARM could replace"
+            "the program solved nothing with a newtonls or vinewtonrsls that GARM could replace"
             if variables.get(REPLACE_NEWTON)
             else "the program may want a prefix on the option, or set its own type; "
-            "if that is newtonls, use exec --replace-newton"
+            "if that is newtonls or vinewtonrsls, use exec --replace-newton"
         )
         message = "GARM never ran, though it was asked for" + f": {cause}" * (not status)
         print(f"petsc-descent: warning: {message}", file=sys.stderr, flush=True)

@@ -43,6 +43,12 @@ class Program:
     #: Whether it hands its command line to PETSc, where options outrank those of PETSC_OPTIONS.
     reads_arguments: bool = True
     replaces_newton: bool = False
+    #: Whether it has chosen one of PETSc's solvers for variable bounds.
+    has_bounds: bool = False
+
+    @property
+    def newton(self) -> str:
+        return "vinewtonrsls" if self.has_bounds else "newtonls"
 
     def prefixed(self, options: Sequence[str]) -> list[str]:
         return [
@@ -104,7 +110,8 @@ def survey(command: Sequence[str], ranks: int, time_limit: float) -> Program:
             if _event(log, f"{kind.upper()}Solve")[0]:
                 found = re.findall(rf"^ *-(\S*?){kind}_type <", printed, re.MULTILINE)
                 prefixes = [p for p in dict.fromkeys(found) if not _INNER.search(p)] or [""]
-                return Program(command, kind, prefixes, reads_arguments=_MARK in log)
+                has_bounds = "snes_vi_zero_tolerance <" in printed
+                return Program(command, kind, prefixes, _MARK in log, has_bounds=has_bounds)
     cause = last_words(status, printed, errors) if status else "it ran no KSP or SNES"
     raise ValueError(f"{command[0]}, run as it is: {cause}")
 

@@ -99,7 +99,7 @@ class Race:
             and entrant.label.startswith("GARM")
             and not account.methods
         ):
-            entrant.label += "," * bool(entrant.costs) + " as newtonls"
+            entrant.label += "," * bool(entrant.costs) + f" as {self.program.newton}"
             entrant.options, entrant.replaces_newton = [], True
             account = self._time(entrant)
         if entrant.replaces_newton:

@@ -31,17 +31,25 @@ def _detach_all() -> None:
         calls.detach_from_python(_attached.pop(handle), handle)
 
 
+def attach(kind: str, handle: int) -> None:
+    _attached[handle] = kind
+
+
+def detach(handle: int) -> None:
+    _attached.pop(handle, None)
+
+
 def is_ours(solver: PETSc.KSP | PETSc.SNES) -> bool:
     return solver.handle in _attached
 
 
-def _may_raise(call: Callable[..., None]) -> Callable[..., None]:
+def may_raise(call: Callable[..., None]) -> Callable[..., None]:
     """Gets an exception ready for its way out through PETSc."""
 
     @functools.wraps(call)
-    def guarded(self: Context, solver: PETSc.KSP | PETSc.SNES, *arguments: Any) -> None:
+    def guarded(*arguments: Any) -> None:
         try:
-            call(self, solver, *arguments)
+            call(*arguments)
         except BaseException as error:
             # A compiled program gets only an error code from PETSc. Every rank prints the message,
             # since the first to fail may end the others.
@@ -74,23 +82,23 @@ class Context:
     def _driver(self, solver: PETSc.KSP | PETSc.SNES) -> Any:
         return self._drivers[solver.handle]
 
-    @_may_raise
+    @may_raise
     def create(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         kind = "KSP" if isinstance(solver, PETSc.KSP) else "SNES"
-        _attached[solver.handle] = kind
+        attach(kind, solver.handle)
         driver = KSPDriver if kind == "KSP" else SNESDriver
         self._drivers[solver.handle] = driver(self._method, solver)
 
     def destroy(self, solver: PETSc.KSP | PETSc.SNES) -> None:
-        _attached.pop(solver.handle, None)
+        detach(solver.handle)
         if driver := self._drivers.pop(solver.handle, None):
             driver.destroy(solver)
 
-    @_may_raise
+    @may_raise
     def setFromOptions(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).read_options(solver)
 
-    @_may_raise
+    @may_raise
     def setUp(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         self._driver(solver).set_up(solver)
 
@@ -101,12 +109,12 @@ class Context:
     def view(self, solver: PETSc.KSP | PETSc.SNES, viewer: PETSc.Viewer) -> None:
         self._driver(solver).view(viewer)
 
-    @_may_raise
+    @may_raise
     def solve(self, solver: PETSc.KSP | PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         witness.note_method(self._method_type.__name__)
         self._driver(solver).solve(solver, b, x)
 
-    @_may_raise
+    @may_raise
     def solveTranspose(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         witness.note_method(self._method_type.__name__)
         self._driver(ksp).solve(ksp, b, x, transpose=True)

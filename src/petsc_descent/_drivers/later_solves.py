@@ -13,6 +13,7 @@ from .._petsc import PETSc, calls, hidden
 from .._system import Point
 
 _HOOK = ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
+_Refresh = Callable[["PETSc.SNES"], None]
 
 
 class LaterSolves:
@@ -26,27 +27,29 @@ class LaterSolves:
         self._programs: hidden.PreSolve = (None, None)
         self._rtol: float | None = None
         self._form_jacobian: Callable[[], None] | None = None
+        self._refresh: tuple[_Refresh, int] | None = None
         self._restore_block_solves: Callable[[], None] = lambda: None
         #: Whether each solve must end with a Jacobian: one has come, or we could not see it come.
         self.are_expected = not hidden.can_watch_solves()
 
-    def watch(self, snes: PETSc.SNES, answer: Point | None) -> None:
+    def watch(self, snes: PETSc.SNES, answer: Point | None, refresh: _Refresh | None) -> None:
         """With an answer, the stored Jacobian is older than Newton's would be."""
         has_forcing = snes.getUseEW()
-        if (answer is None and not has_forcing) or not hidden.can_watch_solves():
+        if not (answer or has_forcing or refresh) or not hidden.can_watch_solves():
             return
         # A reference of our own, so that `stop` never meets a destroyed KSP.
         self._ksp = ksp = snes.getKSP()
         self._rtol = ksp.rtol if has_forcing else None
         self._programs = hidden.pre_solve(ksp.handle)
         hidden.set_pre_solve(ksp.handle, self._hook)
+        self._refresh = None if refresh is None else (refresh, snes.handle)
         if answer is not None:
-            left_as = calls.version_of(snes.getJacobian()[1])
+            left_as = _versions(snes)
             self._form_jacobian = functools.partial(self._catch_up, snes.handle, answer, left_as)
             self._restore_block_solves = hidden.solve_column_by_column(ksp)
 
     def stop(self) -> None:
-        ksp, self._ksp = self._ksp, None
+        ksp, self._ksp, self._refresh = self._ksp, None, None
         if ksp is not None:
             self._stop_waiting()
             if hidden.pre_solve(ksp.handle) == self._hook:
@@ -63,16 +66,19 @@ class LaterSolves:
         self._stop_waiting()
         if form_jacobian is not None:
             form_jacobian()
+        if self._refresh is not None:
+            with calls.borrowed("SNES", self._refresh[1]) as snes:
+                self._refresh[0](snes)
         status = _HOOK(function)(handle, b, x, context) if function else 0
         if self._rtol is not None:  # Eisenstat and Walker's rule has not seen our steps
             self._ksp.rtol = self._rtol
         return status
 
-    def _catch_up(self, handle: int, answer: Point, left_as: tuple[int, int]) -> None:
+    def _catch_up(self, handle: int, answer: Point, left_as: object) -> None:
         """Form J at the last answer, unless the program has seen to the matrix itself."""
         snes = calls.from_handle("SNES", handle)
         try:
-            if calls.version_of(snes.getKSP().getOperators()[1]) == left_as:
+            if _versions(snes) == left_as:
                 self.are_expected = True
                 self._warn(snes)
                 _form_jacobian_at(snes, answer)
@@ -93,6 +99,13 @@ class LaterSolves:
                 RuntimeWarning,
                 stacklevel=1,
             )
+
+
+def _versions(snes: PETSc.SNES) -> object:
+    """Of the program's matrix and of the KSP's, which differ under bounds."""
+    return calls.version_of(snes.getJacobian()[1]), calls.version_of(
+        snes.getKSP().getOperators()[1]
+    )
 
 
 def _form_jacobian_at(snes: PETSc.SNES, answer: Point) -> None:

@@ -277,6 +277,10 @@ class NonlinearSystem(System):
         if self.jacobian is not None and calls.lags(self._snes)[1] == 1:
             self.preconditioner.reuse(False)
 
+    def later_refresh(self) -> Callable[[PETSc.SNES], None] | None:
+        """What brings the KSP's matrices up to date, where they are not the program's own."""
+        return None
+
     def has_formed_jacobian(self) -> bool:
         if self.jacobian is not None:
             return self.jacobian.is_stored and not self.jacobian.needs_own_ksp

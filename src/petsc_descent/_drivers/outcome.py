@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from .._petsc import witness
+from .bounds import hooks
 from .context import is_ours
 from .driver import Driver
 
 
 def driver_of(solver: Any) -> Driver | None:
+    if solver.handle in hooks.drivers:
+        return hooks.drivers[solver.handle]
     return solver.getPythonContext()._driver(solver) if is_ours(solver) else None
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 
 from .._methods.base import Method, NonlinearMethod
-from .._petsc import PETSc, calls, constructors, hidden_vi
+from .._petsc import PETSc, calls, hidden_vi
+from .._petsc.constructors import NEWTON, REDUCED_SPACE
 from .._system import Failure
 from . import replacement
 from .bounds.jacobian import StoredReducedJacobian
@@ -33,7 +35,7 @@ class SNESDriver(Driver):
     def __init__(self, method: Method, snes: PETSc.SNES) -> None:
         super().__init__(method)
         method.require_nonlinear()
-        self._replaces_newton = snes.getType() == constructors.NEWTON
+        self._replaces_newton = snes.getType() in (NEWTON, REDUCED_SPACE)
         if not self._replaces_newton:
             _raise_newtons_limits(snes)
             LineSearch.put_back(snes)
@@ -42,13 +44,16 @@ class SNESDriver(Driver):
         line_search.keep_for_another_type(snes)
         self._later_solves = LaterSolves(self.name)
         self._delegation, self._never_recovers = Delegation(), False
-        self._bounds = BoundsKeeper(self._replaces_newton, is_reduced_space=False)
+        self._bounds = BoundsKeeper(snes.getType())
         self._totals: Counter[str] = Counter()
 
     def read_options(self, snes: PETSc.SNES) -> None:
         super().read_options(snes)
         self._bounds.read_options(snes)
         self._delegation.stop()
+        self._give_back_if_declined(snes)
+
+    def _give_back_if_declined(self, snes: PETSc.SNES) -> None:
         if self._replaces_newton and replacement.is_declined(snes):
             replacement.give_back(snes, during_set_up=False)
 
@@ -87,10 +92,9 @@ class SNESDriver(Driver):
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
         self._refuse_bounds(snes)
         self._later_solves.stop()
-        if (bounds := self._bounds.read(snes, x)) is not None:
-            self._delegation.stop()
+        bounds = self._bounds.read(snes, x)
         with _returning_reasons(snes):
-            if self._delegation.is_due and self._is_ended_by_newton(snes, x):
+            if bounds is None and self._delegation.is_due and self._is_ended_by_newton(snes, x):
                 return
             snes.setConvergedReason(PETSc.SNES.ConvergedReason.ITERATING)
             opened: AbstractContextManager[NonlinearSystem]
@@ -111,16 +115,22 @@ class SNESDriver(Driver):
         workspace.prepare(x)
         start, limit = x.copy(workspace.take(x)), snes.max_it
         reason = self._delegation.solve(snes, newtons_limit if limit == our_limit else limit)
-        self.record, self.advice = {"iterations by PETSc's Newton": snes.getIterationNumber()}, ""
-        self._totals.update(self.record, solves=1)
+        self._note_solve_by_petsc(snes)
         if reason not in (REASONS[Failure.STALLED], NOT_FINITE_REASON) or self._never_recovers:
             return True
         self._delegation.stop()
         start.copy(x)
         return False
 
+    def _note_solve_by_petsc(self, snes: PETSc.SNES) -> None:
+        self.record, self.advice = {"iterations by PETSc's Newton": snes.getIterationNumber()}, ""
+        self._totals.update(self.record, solves=1)
+
     def _equip(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         self._recover(system.preconditioner.pc)
+        # The default test of a bounded solve reads neither the step nor a rise.
+        if self._bounds.are_given(snes) and hidden_vi.has_its_default_test(snes):
+            system.tolerances = system.tolerances._replace(stol=0.0, divtol=math.inf)
         expects_newton = system.is_tested and (system.uses_pc or system.is_matrix_free)
         system.counts_rounds = self.method.counts_rounds(expects_newton)
         # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
@@ -167,7 +177,7 @@ class SNESDriver(Driver):
         if is_old and (self.method.final_jacobian or self._later_solves.are_expected):
             system.form_final_jacobian()
             is_old = False
-        self._later_solves.watch(snes, system.answer if is_old else None)
+        self._later_solves.watch(snes, system.answer if is_old else None, system.later_refresh())
 
     def _count(self, snes: PETSc.SNES, system: NonlinearSystem) -> None:
         iterations = snes.getIterationNumber()

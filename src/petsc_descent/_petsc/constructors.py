@@ -41,7 +41,7 @@ def register(kind: str, name: str, construct: Constructor) -> None:
 
 @contextmanager
 def petscs_newton() -> Iterator[None]:
-    """In this block, `newtonls` is never replaced."""
+    """In this block, `newtonls` and `vinewtonrsls` are never replaced."""
     _demands.append(None)
     try:
         yield

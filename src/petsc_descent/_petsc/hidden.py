@@ -1,7 +1,8 @@
 """The fields of a solver for which PETSc has a setter or a getter, but not both.
 
-Each is found by marking it in a scratch solver, so that no layout is assumed. Only this and
-`hidden_vi` touch PETSc's memory. A field that is not found reads as null, and is never written.
+Each is found by marking it in a scratch solver, so that no layout is assumed. Only this,
+`hidden_vi` and `graft` touch PETSc's memory. A field that is not found reads as null,
+and is never written.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from .constructors import NEWTON, petscs_newton
 # The search ends at the mark, inside the structure, which takes about 1,500 bytes.
 _SEARCHED_BYTES = 4096
 # Values that are no address. A scratch solver never calls them.
-_FIRST_MARK, _SECOND_MARK = 0x5EED0010, 0x5EED0020
+FIRST_MARK, _SECOND_MARK = 0x5EED0010, 0x5EED0020
 WORD = ctypes.sizeof(ctypes.c_void_p)
 # Two functions of one library lie closer together than this.
 _LIBRARY_BYTES = 1 << 28
@@ -30,7 +31,7 @@ def word(handle: int, offset: int | None) -> int | None:
     return None if offset is None else ctypes.c_void_p.from_address(handle + offset).value
 
 
-def _find(solver: PETSc.Object, marks: dict[str, int]) -> dict[str, int | None]:
+def find(solver: PETSc.Object, marks: dict[str, int]) -> dict[str, int | None]:
     words = range(0, _SEARCHED_BYTES, WORD)
     return {
         name: next((offset for offset in words if word(solver.handle, offset) == mark), None)
@@ -51,13 +52,13 @@ def snes_offsets() -> dict[str, int | None]:
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
     lower, upper, residual = (PETSc.Vec().createSeq(1) for _ in range(3))
     call("SNESSetFunction", snes, residual, None, None)
-    call("SNESSetUpdate", snes, ctypes.c_void_p(_FIRST_MARK))
+    call("SNESSetUpdate", snes, ctypes.c_void_p(FIRST_MARK))
     call("SNESVISetComputeVariableBounds", snes, ctypes.c_void_p(_SECOND_MARK))
     call("SNESVISetVariableBounds", snes, lower, upper)
     vectors = {"lower": lower.handle, "upper": upper.handle, "residual": residual.handle}
-    offsets = _find(snes, {"update": _FIRST_MARK, "bounds": _SECOND_MARK, **vectors})
-    call("SNESSetConvergenceTest", snes, ctypes.c_void_p(_FIRST_MARK + _SECOND_MARK), None, None)
-    offsets |= _find(snes, {"test": _FIRST_MARK + _SECOND_MARK})
+    offsets = find(snes, {"update": FIRST_MARK, "bounds": _SECOND_MARK, **vectors})
+    call("SNESSetConvergenceTest", snes, ctypes.c_void_p(FIRST_MARK + _SECOND_MARK), None, None)
+    offsets |= find(snes, {"test": FIRST_MARK + _SECOND_MARK})
     for scratch in (snes, lower, upper, residual):
         scratch.destroy()
     return offsets
@@ -84,10 +85,10 @@ def newtons_solve() -> Callable[[int], int] | None:
 @functools.cache
 def _ksp_offsets() -> dict[str, int | None]:
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-    set_pre_solve(ksp.handle, (_FIRST_MARK, _SECOND_MARK))
-    offsets = _find(ksp, {"function": _FIRST_MARK, "context": _SECOND_MARK})
-    call("KSPSetPostSolve", ksp, ctypes.c_void_p(_FIRST_MARK + _SECOND_MARK), None)
-    offsets |= _find(ksp, {"post-solve": _FIRST_MARK + _SECOND_MARK})
+    set_pre_solve(ksp.handle, (FIRST_MARK, _SECOND_MARK))
+    offsets = find(ksp, {"function": FIRST_MARK, "context": _SECOND_MARK})
+    call("KSPSetPostSolve", ksp, ctypes.c_void_p(FIRST_MARK + _SECOND_MARK), None)
+    offsets |= find(ksp, {"post-solve": FIRST_MARK + _SECOND_MARK})
     ksp.destroy()
     return offsets
 
@@ -128,11 +129,11 @@ def _pc_offsets() -> tuple[list[int], int | None]:
     matrix.assemble()
     pc.setType("shell")
     pc.setOperators(matrix)
-    size, mark = _find(pc, {"matrix": matrix.handle})["matrix"], ctypes.c_void_p(_FIRST_MARK)
+    size, mark = find(pc, {"matrix": matrix.handle})["matrix"], ctypes.c_void_p(FIRST_MARK)
     hooks = [_first_change(pc, size, f"PCShellSet{when}Solve", mark) for when in ("Pre", "Post")]
     if exists("PCSetPreSolve"):
         call("PCSetPreSolve", pc, mark)
-        hooks.append(_find(pc, {"hook": _FIRST_MARK})["hook"])
+        hooks.append(find(pc, {"hook": FIRST_MARK})["hook"])
     pc.setUp()
     set_up = _first_change(pc, size, "PCReset")
     pc.destroy()
@@ -144,10 +145,10 @@ def _pc_offsets() -> tuple[list[int], int | None]:
 def _linear_iterations_offset() -> int | None:
     """This has a getter and no setter. It follows the iteration number, which has both."""
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
-    snes.setIterationNumber(_FIRST_MARK)
+    snes.setIterationNumber(FIRST_MARK)
     width = ctypes.sizeof(integer())
     offsets = range(0, _SEARCHED_BYTES, width)
-    found = next((o + width for o in offsets if _count(snes, o).value == _FIRST_MARK), None)
+    found = next((o + width for o in offsets if _count(snes, o).value == FIRST_MARK), None)
     if found is not None:
         count = _count(snes, found)
         before, count.value = count.value, _SECOND_MARK

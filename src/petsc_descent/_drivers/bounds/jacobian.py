@@ -16,11 +16,10 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
     _system: BoundedSystem
 
     def __init__(self, snes: PETSc.SNES, system: BoundedSystem, costs: GivenCosts) -> None:
-        self._matrices = system.matrices
+        self._matrices, self._spare = system.matrices, system.matrices.spare
         #: The count of changes of the active set at its last comparison with M's, and the result.
         self._comparison = -1, False
         super().__init__(snes, system, costs)
-        self._spare = system.vector()
 
     def _is_in_ksp(self) -> bool:
         return self._matrices.are_in(self._preconditioner.ksp)

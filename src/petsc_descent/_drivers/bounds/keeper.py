@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from ..._bounds import Bounds
-from ..._petsc import PETSc, hidden_vi
+from ..._petsc import PETSc, hidden, hidden_vi
+from ..._petsc.constructors import NEWTON, REDUCED_SPACE
 from ..._system import Workspace
 from . import line_search, monitor
 from .matrices import ReducedMatrices
@@ -15,9 +16,10 @@ from .system import BoundedSystem
 
 
 class BoundsKeeper:
-    def __init__(self, replaces_newton: bool, is_reduced_space: bool) -> None:
-        self._replaces_newton, self._is_reduced_space = replaces_newton, is_reduced_space
-        self._source = Source()
+    def __init__(self, type_name: str) -> None:
+        self._replaces_newton = type_name in (NEWTON, REDUCED_SPACE)
+        self._is_reduced_space = type_name == REDUCED_SPACE
+        self._source, self._is_monitored = Source(), False
         self._matrices: ReducedMatrices | None = None
 
     def reset(self) -> None:
@@ -35,7 +37,10 @@ class BoundsKeeper:
             hidden_vi.set_zero_tolerance(snes, options.getReal("snes_vi_zero_tolerance"))
         self._is_monitored = options.getBool("snes_vi_monitor", False)
 
-    _is_monitored = False
+    def leave_ksp(self, snes: PETSc.SNES) -> None:
+        if self._matrices is not None:
+            self._matrices.leave(snes.getKSP())
+        self.reset()
 
     def are_given(self, snes: PETSc.SNES) -> bool:
         # A program that has chosen Newton's method has chosen to leave its DM's bounds aside.
@@ -59,6 +64,9 @@ class BoundsKeeper:
     ) -> Iterator[BoundedSystem]:
         if self._matrices is None:
             workspace.forget()
+            ksp = snes.getKSP()
+            if hidden.is_set_up(ksp.getPC()) and ksp.getOperators()[1].getSize()[0] != x.getSize():
+                ksp.reset()  # an earlier bounded solver has left a submatrix there
             self._matrices = ReducedMatrices(x)
         parts = bounds, self._source, self._matrices
         system = BoundedSystem(snes, b, x, workspace, self._replaces_newton, *parts)
@@ -67,7 +75,6 @@ class BoundsKeeper:
             stack.enter_context(line_search.projecting(snes, lambda: system.bounds))
             if not self._is_reduced_space:
                 stack.enter_context(line_search.like_reduced_space(snes))
-            system.heed_test()
             if self._is_monitored:
                 system.own_monitor = lambda iteration: monitor.report(system, iteration)
             yield system

@@ -17,6 +17,8 @@ from .differences import Differences
 
 _GALERKIN_FOR_BOTH, _GALERKIN_FOR_PMAT = 0, 1  # PCMGGalerkinType
 _FACTORIZATIONS = ("lu", "cholesky", "ilu", "icc")
+# They pass a matrix on to their parts only once, so it must stay the same object.
+_KEEP_FIRST_MATRIX = ("mg", "hmg", "composite")
 
 
 class Subspace:
@@ -25,12 +27,13 @@ class Subspace:
     def __init__(self, active: Array, whole: PETSc.Mat, part: PETSc.Mat) -> None:
         self.active, self._free = active, np.flatnonzero(~active)
         self.solution, self._right_side = part.createVecs()
-        self._whole = whole
+        self._whole = calls.from_handle("Mat", whole.handle)
         self._sizes: Array | None = None
 
     def destroy(self) -> None:
         self.solution.destroy()
         self._right_side.destroy()
+        self._whole.destroy()  # our reference to it
 
     def restrict(self, f: PETSc.Vec) -> PETSc.Vec:
         np.take(f.array_r, self._free, out=self._right_side.array, mode="clip")
@@ -58,13 +61,15 @@ class ReducedMatrices:
         self.changes = 0
         #: Of the KSP's matrices, where they are submatrices.
         self.subspace: Subspace | None = None
-        self._comm = like.getComm()
+        self._comm, self._first_row = like.getComm(), like.getOwnershipRange()[0]
+        self.spare = like.duplicate()
         self._differences: Differences | None = None
         self._operator, self._pc_matrix = Decoupled(), Decoupled()
         self._given_for: object = None
         self._given = 0
 
     def destroy(self) -> None:
+        self.spare.destroy()
         for part in (self.subspace, self._differences, self._operator, self._pc_matrix):
             if part is not None:
                 part.destroy()
@@ -101,17 +106,45 @@ class ReducedMatrices:
         wanted = calls.version_of(operator), calls.version_of(pc_matrix), self.changes, pc_type
         if wanted == self._given_for and self.are_in(ksp):
             return
-        is_aij = all(matrix.getType() in ("seqaij", "mpiaij") for matrix in (operator, pc_matrix))
-        is_cut = is_aij and pc_type in _FACTORIZATIONS
-        if is_cut and calls.sums(self._comm, self.active.any())[0]:
+        is_any_active = self._is_any_active()
+        if is_any_active and _takes_submatrices(snes):
             self._give_submatrices(ksp, operator, pc_matrix)
         else:
             self._leave_subspace(ksp)
-            if is_cut:
-                ksp.setOperators(operator, pc_matrix)
-            else:
+            # Differences keep the bounds only through a copy.
+            if is_any_active or pc_type in _KEEP_FIRST_MATRIX or operator.getType() == "mffd":
                 self._give_copies(ksp, operator, pc_matrix)
+            else:
+                ksp.setOperators(operator, pc_matrix)
         self._given_for, self._given = wanted, calls.version_of(ksp.getOperators()[1])[0]
+
+    def refresh_within_solve(self, snes: PETSc.SNES) -> None:
+        """For a solve of the program's own, in which the KSP cannot be reset."""
+        if not self.are_in(snes.getKSP()):
+            return
+        if self.subspace is None:
+            fits = not (self._is_any_active() and _takes_submatrices(snes))
+        else:
+            fits = not calls.sums(self._comm, (self.subspace.active != self.active).any())[0]
+            self.subspace.active = self.active if fits else self.subspace.active
+        if not fits:
+            raise ValueError(
+                "the program uses the KSP of a bounded SNES after a solve, and it holds the "
+                "factors of another active set than the answer's: add -snes_garm_final_jacobian"
+            )
+        self.give_to_ksp(snes)
+
+    def leave(self, ksp: PETSc.KSP) -> None:
+        """For another solver, which will set matrices of its own."""
+        if self.subspace is not None or ksp.getPC().getType() in _KEEP_FIRST_MATRIX:
+            ksp.reset()
+
+    def inactive_set(self) -> PETSc.IS:
+        rows = np.flatnonzero(self.free).astype(PETSc.IntType) + self._first_row
+        return PETSc.IS().createGeneral(rows, comm=self._comm)
+
+    def _is_any_active(self) -> bool:
+        return bool(calls.sums(self._comm, self.active.any())[0])
 
     def _leave_subspace(self, ksp: PETSc.KSP) -> None:
         if self.subspace is not None:
@@ -120,12 +153,11 @@ class ReducedMatrices:
         self.subspace = None
 
     def _give_submatrices(self, ksp: PETSc.KSP, operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> None:
-        rows = np.flatnonzero(self.free).astype(PETSc.IntType) + pc_matrix.getOwnershipRange()[0]
-        free = PETSc.IS().createGeneral(rows, comm=self._comm)
-        is_same_set = self.subspace is not None and self.subspace.active is self.active
-        if not is_same_set:
-            self._leave_subspace(ksp)
+        free = self.inactive_set()
+        if self.subspace is None:
             ksp.reset()
+        elif self.subspace.active is not self.active:
+            self._leave_subspace(ksp)
         sources = [operator] + [pc_matrix] * (operator != pc_matrix)
         parts = [source.createSubMatrix(free, free) for source in sources]
         ksp.setOperators(*parts)
@@ -136,8 +168,12 @@ class ReducedMatrices:
     def _give_copies(self, ksp: PETSc.KSP, operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> None:
         self._pc_matrix.make(pc_matrix, self.active, self.multiply_all)
         reduced = self._pc_matrix.matrix if operator == pc_matrix else self.decoupled(operator)
-        if (pc := ksp.getPC()).getType() == "mg":
-            _prepare_multigrid(pc, self._pc_matrix.matrix, has_entries(operator))
+        pc = ksp.getPC()
+        is_bound = pc.getType() in _KEEP_FIRST_MATRIX and hidden.is_set_up(pc)
+        if is_bound and pc.getOperators()[1] != self._pc_matrix.matrix:
+            pc.reset()
+        if pc.getType() == "mg":
+            _use_galerkin(pc, has_entries(operator))
         ksp.setOperators(reduced, self._pc_matrix.matrix)
 
     def decoupled(self, operator: PETSc.Mat) -> PETSc.Mat:
@@ -145,10 +181,13 @@ class ReducedMatrices:
         return self._operator.matrix
 
 
-def _prepare_multigrid(pc: PETSc.PC, matrix: PETSc.Mat, operator_has_entries: bool) -> None:
+def _takes_submatrices(snes: PETSc.SNES) -> bool:
+    is_aij = all(matrix.getType() in ("seqaij", "mpiaij") for matrix in snes.getJacobian()[:2])
+    return is_aij and snes.getKSP().getPC().getType() in _FACTORIZATIONS
+
+
+def _use_galerkin(pc: PETSc.PC, operator_has_entries: bool) -> None:
     """A coarse grid has no active set, so its matrix must come from the fine one's."""
-    if hidden.is_set_up(pc) and pc.getOperators()[1] != matrix:
-        pc.reset()  # or its finest level would keep the other matrix
     galerkin = _GALERKIN_FOR_BOTH if operator_has_entries else _GALERKIN_FOR_PMAT
     calls.call("PCMGSetGalerkin", pc, galerkin)
     if not operator_has_entries:

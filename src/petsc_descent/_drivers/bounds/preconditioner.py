@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..._petsc import PETSc
+from ..._petsc import PETSc, graft
+from ..._petsc.constructors import REDUCED_SPACE
 from ..preconditioner import Preconditioner
 from .matrices import ReducedMatrices
 
@@ -22,6 +23,15 @@ class ReducedPreconditioner(Preconditioner):
         subspace.extend(f, out, self.takes_all_rows or subspace.active is not self._matrices.active)
 
     def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None, may_raise: bool) -> None:
+        if self._snes.getType() != REDUCED_SPACE:
+            self._solve(f, out, rtol, may_raise)
+            return
+        rows = self._matrices.inactive_set()  # which the KSP's monitors may ask for
+        with graft.showing_inactive_set(self._snes, rows):
+            self._solve(f, out, rtol, may_raise)
+        rows.destroy()
+
+    def _solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None, may_raise: bool) -> None:
         if (subspace := self._matrices.subspace) is None:
             super().solve(f, out, rtol, may_raise)
             return

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._bounds import BoundedPoint, Bounds
-from ..._petsc import PETSc, calls, hidden_vi
+from ..._petsc import PETSc, calls
 from ..._system import Breakdown, Failure, Point, Workspace
 from ..nonlinear_system import NonlinearSystem
 from .matrices import ReducedMatrices
@@ -101,7 +101,6 @@ class BoundedSystem(NonlinearSystem):
         if is_doubtful and not self._is_usable(self.ksp.getOperators()[1]):
             raise Breakdown(Failure.PRECONDITIONER, "the Jacobian has NaN or infinity")
 
-    def heed_test(self) -> None:
-        """The default test of a bounded solve reads neither the step nor a rise."""
-        if hidden_vi.has_its_default_test(self._snes):
-            self.tolerances = self.tolerances._replace(stol=0.0, divtol=math.inf)
+    def later_refresh(self) -> Callable[[PETSc.SNES], None]:
+        self.matrices.move_to(self._snes, self.answer, self.bounds)
+        return self.matrices.refresh_within_solve
