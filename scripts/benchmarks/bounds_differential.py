@@ -39,10 +39,10 @@ SOLVERS = {
     "lagged": "-snes_lag_preconditioner 3 -pc_type bjacobi",
     "full steps": f"-snes_linesearch_type basic -pc_type {_DIRECT}",
 }
-#: PETSc's solver stops with an error under these, or is another method, so it takes LU.
-_WITHOUT_CONTROL = ("gamg", "mg", "fieldsplit", "no Jacobian", "matrix-free", "steps")
 #: GARM takes steps on the residual, which may lead to another root than Newton's.
 _NO_NEWTON = ("no Jacobian", "matrix-free", "steps")
+#: PETSc's solver can end in an error under the first four, so it takes LU for them all.
+_WITHOUT_CONTROL = ("gamg", "mg", "fieldsplit", "matrix-free operator", *_NO_NEWTON)
 #: Of the range of u. Both solvers stop at 1e-8 of the first residual.
 _SAME_ANSWER = 1e-4
 

@@ -287,7 +287,10 @@ def test_the_programs_exception_passes_through_the_replacement():
     rod.residual = lambda u: 1 / 0
     with pytest.raises((ZeroDivisionError, PETSc.Error)) as caught:
         rod.solve()
-    assert "division by zero" in error_text(caught)
+    error = caught.value
+    while error.__cause__:  # newer versions of petsc4py wrap it
+        error = error.__cause__
+    assert isinstance(error, ZeroDivisionError)
 
 
 def test_a_redundancy_check_gets_petscs_solver():
