@@ -1,4 +1,4 @@
-"""Choosing a SNES's method by a name or a context, and saying why a solve failed."""
+"""Choosing a SNES's method by a name or a context, and its tolerances."""
 
 from __future__ import annotations
 
@@ -47,12 +47,3 @@ def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> 
     if rtol is not None or atol is not None:
         # A tolerance that is given is the test, not one of three.
         snes.setTolerances(rtol or 0, atol or 0, stol=0)
-
-
-def failure(solver: Any, where: str = "") -> RuntimeError:
-    reason = solver.getConvergedReason()
-    names = (name for name, code in vars(type(solver).ConvergedReason).items() if code == reason)
-    return RuntimeError(
-        f"the solver did not converge{where} (reason {reason}, {next(names, 'unknown')}); "
-        "it may need a better start or shorter steps, and -snes_view says more"
-    )

@@ -15,9 +15,10 @@ from .._pde import PDE
 from .._weak_form import WeakForm
 from . import preconditioners
 from .confirmation import is_same, is_solved
+from .failure import cause_of_failure, failure, pass_on_warning
 from .options import defaults, is_set
 from .rounding import Rows
-from .settings import failure, select, set_tolerances, takes_newtons_steps, uses_pc
+from .settings import select, set_tolerances, takes_newtons_steps, uses_pc
 
 # What a PDE's residual costs, in matrix products.
 _RESIDUAL_PRODUCTS = 3.0
@@ -73,7 +74,7 @@ class Solver(ExitStack):
     ) -> None:
         super().__init__()
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
-        self._is_unconfirmed = False
+        self._is_unconfirmed = self._has_succeeded = self._has_warned = False
         self._make(_Plan(True, True))
         snes = self._snes
         multigrid = [True, False][: 1 + preconditioners.has_fallback(snes.getKSP().getPC())]
@@ -85,6 +86,8 @@ class Solver(ExitStack):
         self._snes = snes = make_snes(self._assembler)
         self.callback(snes.destroy)
         select(snes, self._method)
+        snes.setAttr("shows_warnings", True)
+        snes.setAttr("examines_failures", False)  # only the last plan's is
         set_tolerances(snes, *self._tolerances)
         self._options: dict[str, Any] = {}
         if uses_pc(snes):
@@ -125,7 +128,7 @@ class Solver(ExitStack):
         if self._least_atol is not None:
             snes.setTolerances(atol=max(self._least_atol, first.rounding_level))
         self._run(start.copy(u))
-        has_failed = snes.getConvergedReason() < 0
+        has_failed, self._warning = snes.getConvergedReason() < 0, snes.getAttr("warning")
         if not self._confirms or (has_failed and snes.getConvergedReason() != _STALLED):
             return not has_failed
         tolerances = snes.getTolerances()
@@ -163,6 +166,10 @@ class Solver(ExitStack):
                 self._make(plan)
             if self._converges(start, first, u):
                 self._plans = self._plans[index:] + self._plans[:index]
+                self._has_succeeded = True
+                if self._warning and not self._has_warned:
+                    self._has_warned = True
+                    pass_on_warning(self._warning)
                 return u
         if self._is_newtons_answer(start, first):
             return start.copy(u)
@@ -171,4 +178,7 @@ class Solver(ExitStack):
                 "the solver did not converge: it stopped where the equations do not hold. They "
                 "may have no solution, as when a Dirichlet condition or an outlet is missing"
             )
-        raise failure(self._snes)
+        with defaults(self._snes, self._options):
+            cause = cause_of_failure(self._snes, u, first.norm, self._has_succeeded)
+        self._assembler.failure = None  # at a point that only the search for a cause has visited
+        raise failure(self._snes, cause)

@@ -17,8 +17,9 @@ from .._assembly.terms import State
 from .._pde import Array
 from . import preconditioners
 from .error_control import ErrorControl
+from .failure import cause_in_last_step, failure
 from .options import defaults, is_set
-from .settings import failure, select, uses_pc
+from .settings import select, uses_pc
 from .solver import attach
 
 # Dirichlet values are differentiated over this share of a time step.
@@ -119,6 +120,8 @@ def _configure(
     """Gives the options that it should have while it is used."""
     snes = ts.getSNES()
     select(snes, method)
+    if dt is not None:  # so that a failed solve is not tried again
+        snes.setAttr("examines_failures", True)
     options = preconditioners.choose(snes.getKSP().getPC(), assembler) if uses_pc(snes) else {}
     if dt is not None:
         options["ts_adapt_type"] = "none"
@@ -168,6 +171,6 @@ def evolve(
             with defaults(ts, options), assembler.checked():
                 control.solve(ts, u)
             if ts.getConvergedReason() != PETSc.TS.ConvergedReason.CONVERGED_TIME:
-                raise failure(ts, f" at t = {ts.getTime():g}")
+                raise failure(ts, cause_in_last_step(ts), f" at t = {ts.getTime():g}")
             assembler.update({"t": end})
         yield end, u.copy()

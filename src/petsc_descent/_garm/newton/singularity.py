@@ -47,7 +47,7 @@ def note_singularity(
         system.lasting[_LAST_SOUND] = length
 
 
-def sizes_of_terms(system: System, jacobian: Jacobian, v: Array) -> Array:
+def sizes_of_terms(system: System, jacobian: Jacobian, v: Array | float) -> Array:
     """About |J||v|. The terms of a row may cancel for one choice of signs, but hardly for three."""
     probes = Probes()
     return np.max([abs(probes.respond(system, jacobian, k, v)) for k in range(3)], axis=0)

@@ -1,0 +1,52 @@
+"""Saying why a solve failed. The words are the plugin's, which PETSc loads by name."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from petsc4py import PETSc
+
+_EXAMINER = "petsc_descent._drivers.diagnosis.examiner.Examiner"
+_NO_CAUSE = "it may need a better start or shorter steps, and -snes_view says more"
+
+
+@contextmanager
+def _examiner() -> Iterator[Any]:
+    holder = PETSc.SNES().create(PETSc.COMM_SELF)
+    try:
+        holder.setType("python")
+        holder.setPythonType(_EXAMINER)
+        yield holder.getPythonContext()
+    finally:
+        holder.destroy()
+
+
+def cause_of_failure(snes: PETSc.SNES, u: PETSc.Vec, first_norm: float, is_warm: bool) -> Any:
+    """Of the solve that has just ended at u. `is_warm` if it started from an earlier answer."""
+    with _examiner() as examiner:
+        return examiner.cause(snes, u, snes.getConvergedReason(), first_norm, is_warm)
+
+
+def cause_in_last_step(ts: PETSc.TS) -> Any:
+    """None where the steps were refused for their error."""
+    if (snes := ts.getSNES()).getConvergedReason() >= 0:
+        return None
+    with _examiner() as examiner:
+        return snes.getAttr("diagnosis") or examiner.known_cause(snes)
+
+
+def failure(solver: Any, cause: str | None, where: str = "") -> RuntimeError:
+    reason = solver.getConvergedReason()
+    names = (name for name, code in vars(type(solver).ConvergedReason).items() if code == reason)
+    return RuntimeError(
+        f"the solver did not converge{where} (reason {reason}, {next(names, 'unknown')}): "
+        f"{cause or _NO_CAUSE}"
+    )
+
+
+def pass_on_warning(warning: str) -> None:
+    """On every rank, since a filter may make it an error."""
+    warnings.warn(warning, RuntimeWarning, stacklevel=4)

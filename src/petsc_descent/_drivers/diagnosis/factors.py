@@ -1,0 +1,136 @@
+"""What the factorizations inside a preconditioner say of their failure."""
+
+from __future__ import annotations
+
+import ctypes
+import enum
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ..._petsc import PETSc, calls, hidden
+from .rows import largest_over_ranks
+
+_FACTORIZATIONS = ("lu", "ilu", "cholesky", "icc")
+# PCFailedReason
+_ZERO_PIVOTS, _OUT_OF_MEMORY = (1, 2), 3
+# MUMPS's INFOG(1) where its own estimate, or the user's limit, was too small.
+_SMALL_WORKSPACE = (-8, -9, -11, -14, -15, -17, -19, -20)
+
+
+class Fault(enum.IntEnum):
+    """The later ones explain the earlier."""
+
+    NONE = 0
+    ZERO_PIVOT = 1
+    WORKSPACE = 2
+    MEMORY = 3
+
+
+class _Part(NamedTuple):
+    pc: PETSc.PC
+    #: The program's number for each of its rows, where those are known.
+    rows: Any
+
+
+def fault_of(pc: PETSc.PC) -> Fault:
+    """On any rank."""
+    here = max(_own_fault(part.pc) for part in _parts(_Part(pc, None)))
+    return Fault(largest_over_ranks(pc.getComm(), here))
+
+
+def zero_pivot_row(pc: PETSc.PC, unknowns: int) -> int | None:
+    """Of one that was met on any rank, where the factorization tells it."""
+    rows = range(unknowns) if pc.getOperators()[1].getSize()[0] == unknowns else None
+    found = -1
+    with suppress(OSError, PETSc.Error):  # on this rank alone
+        for part in _parts(_Part(pc, rows)):
+            if part.rows is not None and (row := _own_zero_pivot(part.pc)) is not None:
+                found = int(part.rows[row])
+    found = largest_over_ranks(pc.getComm(), found)
+    return found if found >= 0 else None
+
+
+def _own_fault(pc: PETSc.PC) -> Fault:
+    reason = calls.get("PCGetFailedReason", pc, ctypes.c_int)
+    if reason > 0 and pc.getType() in _FACTORIZATIONS and pc.getFactorSolverType() == "mumps":
+        code = pc.getFactorMatrix().getMumpsInfog(1)
+        if code in _SMALL_WORKSPACE:
+            return Fault.WORKSPACE
+    if reason == _OUT_OF_MEMORY:
+        return Fault.MEMORY
+    return Fault.ZERO_PIVOT if reason in _ZERO_PIVOTS else Fault.NONE
+
+
+def _own_zero_pivot(pc: PETSc.PC) -> int | None:
+    """Only PETSc's own sparse factorizations with no blocks record it, in their own order."""
+    if pc.getType() not in _FACTORIZATIONS or _own_fault(pc) is not Fault.ZERO_PIVOT:
+        return None
+    matrix = pc.getOperators()[1]
+    has_no_blocks = matrix.getType() == "seqaij" or (
+        matrix.getType() == "seqsbaij" and matrix.getBlockSize() == 1
+    )
+    if not has_no_blocks or pc.getFactorSolverType() != "petsc" or not (name := _ordering(pc)):
+        return None
+    pivot, row = calls.real()(), calls.integer()()
+    outputs = ctypes.byref(pivot), ctypes.byref(row)
+    calls.call("MatFactorGetErrorZeroPivot", pc.getFactorMatrix(), *outputs)
+    if name == "natural":
+        return row.value
+    orders = matrix.getOrdering(name)
+    original = int(orders[0].getIndices()[row.value])
+    for order in orders:
+        order.destroy()
+    return original
+
+
+def _ordering(pc: PETSc.PC) -> str | None:
+    """It has no getter, but the view names it."""
+    with tempfile.NamedTemporaryFile("r") as file:
+        viewer = PETSc.Viewer().createASCII(file.name, comm=PETSc.COMM_SELF)
+        pc.view(viewer)
+        viewer.destroy()
+        text = file.read()
+    found = re.search(r"matrix ordering: (\w+)", text)
+    return found[1] if found and found[1] != "external" and "in-place" not in text else None
+
+
+def _parts(whole: _Part) -> Iterator[_Part]:
+    """With those inside it, at any depth, on this rank."""
+    yield whole
+    if hidden.is_set_up(whole.pc):
+        for part in _inner(*whole):
+            yield from _parts(part)
+
+
+def _inner(pc: PETSc.PC, rows: Any) -> Iterator[_Part]:
+    kind = pc.getType()
+    if kind == "redundant":
+        handle = calls.get("PCRedundantGetKSP", pc, ctypes.c_void_p)
+        yield _Part(calls.from_handle("KSP", handle).getPC(), rows)
+    elif kind == "bjacobi":
+        start = pc.getOperators()[1].getOwnershipRange()[0]
+        for block in _blocks("PCBJacobiGetSubKSP", pc):
+            is_known = rows is not None and block.getComm().size == 1
+            yield _Part(block, rows[start:] if is_known else None)
+            start += block.getOperators()[1].getLocalSize()[0]
+    elif kind == "asm":
+        sets = ctypes.POINTER(ctypes.c_void_p)()
+        calls.call("PCASMGetLocalSubdomains", pc, None, ctypes.byref(sets), None)
+        for index, block in enumerate(_blocks("PCASMGetSubKSP", pc)):
+            own = calls.from_handle("IS", sets[index]).getIndices()
+            yield _Part(block, None if rows is None else [rows[row] for row in own])
+    elif kind == "fieldsplit":
+        yield from (_Part(ksp.getPC(), None) for ksp in pc.getFieldSplitSubKSP())
+    elif kind in ("mg", "gamg"):
+        for level in range(pc.getMGLevels()):
+            is_finest = level == pc.getMGLevels() - 1
+            yield _Part(pc.getMGSmoother(level).getPC(), rows if is_finest else None)
+
+
+def _blocks(getter: str, pc: PETSc.PC) -> list[PETSc.PC]:
+    number, solvers = calls.integer()(), ctypes.POINTER(ctypes.c_void_p)()
+    calls.call(getter, pc, ctypes.byref(number), None, ctypes.byref(solvers))
+    return [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]
