@@ -43,7 +43,15 @@ def _takes_residual(callback: Callable[..., object]) -> bool:
 
 class Equations:
     def __init__(
-        self, f: Any, x0: Any, args: Any, jac: Any, callback: Any, maxiter: int, maxfev: float
+        self,
+        f: Any,
+        x0: Any,
+        args: Any,
+        jac: Any,
+        callback: Any,
+        maxiter: int,
+        maxfev: float,
+        bounds: Any = None,
     ) -> None:
         inputs.require_function(f, "f")
         if callback is not None:
@@ -58,7 +66,10 @@ class Equations:
         self._numpy_errors: Any = np.geterr()
         self.shape, self.size, self.has_jacobian = start.shape, start.size, bool(jac)
         self.nfev = self.njev = self.nit = 0
-        self.start = self.latest = self.at(start.ravel())
+        self.bounds = inputs.box(bounds, start.shape)
+        #: Why a run had to do without the Jacobian, and whether that at the start was singular.
+        self.jacobian_trouble, self.has_singular_start = "", False
+        self.start = self.latest = self.at(self.projected(start.ravel()))
 
     def _as_arguments(self, args: Any) -> tuple[Any, ...]:
         """One argument, as in SciPy; but a list is spread where f can take it so."""
@@ -85,8 +96,38 @@ class Equations:
             raise ValueError("with jac=True, f must return the pair (values, Jacobian)")
         return returned[0], returned[1]
 
+    def projected(self, x: Any) -> Any:
+        return x if self.bounds is None else self.bounds.project(x.copy())
+
+    def is_on_bound(self, x: Any) -> Any:
+        if self.bounds is None:
+            return np.zeros(self.size, bool)
+        return (x.real == self.bounds.lower) | (x.real == self.bounds.upper)
+
+    def held(self, point: Point) -> Any:
+        """Marks the unknowns that f pushes against a bound, and those that have no room."""
+        if self.bounds is None:
+            return np.zeros(self.size, bool)
+        return self.bounds.active(*point) | (self.bounds.lower == self.bounds.upper)
+
+    def reduced(self, point: Point) -> Any:
+        """What must be zero at a solution. NaN and infinity are kept."""
+        return point.f if self.bounds is None else point.f * ~self.held(point)
+
     def at(self, x: Any) -> Point:
-        return Point(x, checked_values(self._evaluate(x)[0], self.size, "f(x)"))
+        """Outside the bounds f is continued by its slope, so that differences see no edge."""
+        if self.bounds is None or not self.bounds.outside(x).any():
+            return Point(x, self._values(x))
+        edge, room = self.projected(x), self.bounds.upper - self.bounds.lower
+        beyond = np.where(room > 0, x - edge, 0)
+        share = np.min(room[beyond != 0] / abs(beyond[beyond != 0]), initial=1.0)
+        on_edge, inside = self._values(edge), self._values(self.projected(edge - share * beyond))
+        return Point(x, on_edge + (on_edge - inside) / share)
+
+    def _values(self, x: Any) -> Any:
+        if self.bounds is not None and np.isnan(x).any():  # which no bound can keep in
+            return np.full_like(x, np.nan)
+        return checked_values(self._evaluate(x)[0], self.size, "f(x)")
 
     def probe(self, x: Any) -> Any:
         """f at a point of our own choice, or NaN if that is outside its domain."""
@@ -98,7 +139,7 @@ class Equations:
         return np.full_like(x, np.nan)
 
     def jacobian(self, x: Any) -> Any:
-        self.njev += 1
+        self.njev, x = self.njev + 1, self.projected(x)
         if callable(self._jac):
             given = self._jac(x.reshape(self.shape).copy(), *self._args)
         else:

@@ -47,7 +47,7 @@ _UNRESOLVED = 4.0
 _STRAIGHT = 0.1
 
 
-def _nonzero(sizes: Any) -> Any:
+def nonzero(sizes: Any) -> Any:
     return np.where(sizes > np.finfo(float).tiny, sizes, sizes.max() or 1.0)
 
 
@@ -139,15 +139,15 @@ class Estimate:
         sizes = self._sizes if self._share == 1 else self._near_sizes
         jacobian, spans = scaled_jacobian(self._equations, self.point, sizes, self._share)
         self.resolution = np.maximum(spans, abs(self.point.x))
-        rows = _nonzero(abs(jacobian).max(axis=1))
-        columns = _nonzero(abs(jacobian / rows[:, None]).max(axis=0))
+        rows = nonzero(abs(jacobian).max(axis=1))
+        columns = nonzero(abs(jacobian / rows[:, None]).max(axis=0))
         left, values, right = np.linalg.svd(jacobian / rows[:, None] / columns)
         is_noise = (values[1:] < _RANK_GAP * values[:-1]) & (values[1:] < _NOISE * values[0])
         kept = np.r_[True, ~np.logical_or.accumulate(is_noise)] & (values > 0)
         inverse = (right[kept].conj().T / values[kept]) @ left[:, kept].conj().T
         units = spans / columns
         self.correction = -units * (inverse @ (self.point.f / rows))
-        sizes = _nonzero(np.maximum(spans, abs(self.correction)))
+        sizes = nonzero(np.maximum(spans, abs(self.correction)))
         self.scaling = Scaling(sizes, lambda f: units / sizes * (inverse @ (f / rows)))
 
     def _by_products(self) -> None:
@@ -159,10 +159,10 @@ class Estimate:
             self.resolution = np.where(self._is_tail, floor, abs(x))
         else:
             self.resolution = resolution(self._equations, self.point, self._near_sizes)
-        own = _nonzero(np.where(self._is_tail, abs(x), self.resolution))
+        own = nonzero(np.where(self._is_tail, abs(x), self.resolution))
         uniform = np.full(len(x), own.max())
         sizes = term_sizes(self._equations, self.point, self._share * self.resolution)
-        rows = _nonzero(np.maximum(sizes / self._share, abs(f)))
+        rows = nonzero(np.maximum(sizes / self._share, abs(f)))
         self.scaling = Scaling(own, lambda f: f / rows)
         inverse = self._inverse_of_jacobian()
         # The caller's units keep any symmetry, and are tried first unless the rows differ wildly.

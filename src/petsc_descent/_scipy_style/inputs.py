@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._bounds import Bounds
 from .._distribute import as_scalars
 from .._methods.options import NON_NEGATIVE, Domain
 from .._solvers import SOLVERS, solver_named
@@ -34,6 +35,45 @@ def numbers(given: Any, name: str) -> Any:
     if not values.size:
         raise ValueError(f"{name} is empty")
     return values
+
+
+def box(bounds: Any, shape: tuple[int, ...]) -> Bounds | None:
+    """From (lower, upper) or SciPy's `Bounds`, flat. None if they bound nothing."""
+    if bounds is None:
+        return None
+    try:
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise ValueError("bounds must be a pair (lower, upper), or scipy.optimize.Bounds") from None
+    lower, upper = _side(lower, "lower", -np.inf, shape), _side(upper, "upper", np.inf, shape)
+    if (crossed := np.flatnonzero(lower > upper)).size:
+        index = crossed[0]
+        raise ValueError(
+            f"the bounds are crossed: unknown {index} has the lower bound {lower[index]:g} and "
+            f"the upper bound {upper[index]:g}"
+        )
+    return Bounds(lower, upper, 0.0) if np.isfinite([lower, upper]).any() else None
+
+
+def _side(given: Any, name: str, unbounded: float, shape: tuple[int, ...]) -> Any:
+    try:
+        values = np.asarray(given)
+        if values.dtype == object:
+            values = np.array([unbounded if v is None else v for v in values.flat]).reshape(
+                values.shape
+            )
+    except ValueError:
+        raise ValueError(f"the {name} bounds are not an array of numbers") from None
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"the {name} bounds hold {values.dtype} values, not real numbers")
+    size = int(np.prod(shape))
+    if values.size != 1 and values.shape not in (shape, (size,)):
+        raise ValueError(f"the {name} bounds have the shape {values.shape}, and x0 has {shape}")
+    if np.isnan(values).any():
+        raise ValueError(f"the {name} bounds hold NaN: use None or infinity for no bound")
+    if (values == -unbounded).any():
+        raise ValueError(f"the {name} bounds hold {-unbounded}, which allows no finite value")
+    return np.broadcast_to(values.ravel(), size).astype(float)
 
 
 def entries(matrix: Any, name: str, finite: bool = True) -> Any:

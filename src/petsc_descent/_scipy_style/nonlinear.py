@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._drivers.diagnosis import words
 from . import inputs
+from .causes import explained
 from .equations import Ending, Equations, OutOfEvaluations
 from .runs import STALLED, Run
 from .search import confirmed_root
@@ -22,6 +24,7 @@ _LOOSEST_XTOL = 1e-6
 _OUT_OF_EVALUATIONS = -2  # DIVERGED_FUNCTION_COUNT
 # SciPy's "anderson" is not here, since PETSc has a type of that name.
 _SCIPY_METHODS = "hybr lm broyden1 broyden2 linearmixing diagbroyden excitingmixing krylov df-sane"
+_WITH_BOUNDS = ("garm", "petsc_descent.garm", "vinewtonrsls")
 _SCIPY_OPTIONS = ("maxiter", "maxfev", "xtol", "ftol", "fatol", "disp")
 
 
@@ -47,13 +50,25 @@ def _split_options(method: str, options: Any) -> tuple[dict[str, Any], dict[str,
 
 def _with_small_residual(run: Run, ending: Ending, bound: float) -> Ending:
     """SciPy's ftol and fatol bound the largest entry of f, on top of the test of x."""
-    if ending.status > 0 and abs(ending.point.f).max() > bound:
+    reduced = run.equations.reduced
+    if ending.status > 0 and abs(reduced(ending.point)).max() > bound:
         further = replace(run, rtol=0, atol=bound, patience=run.equations.size)
         point = further.starting_at(ending.point).point
-        if not abs(point.f).max() <= bound:
+        if not abs(reduced(point)).max() <= bound:
             return Ending(ending.point, STALLED, "x is near a root, but ftol or fatol is not met")
         return ending._replace(point=point)
     return ending
+
+
+def _with_remarks(equations: Equations, ending: Ending) -> Ending:
+    """On a success."""
+    message = ending.message.removesuffix(f": it converged, but {words.SINGULAR_START}")
+    if held := np.count_nonzero(equations.held(ending.point) & (ending.point.f != 0)):
+        message += f". Bounds hold {held} of the {equations.size} unknowns, where f is not zero"
+    if equations.has_singular_start:
+        warnings.warn(words.SINGULAR_START, RuntimeWarning, stacklevel=3)
+        message += f". But {words.SINGULAR_START}"
+    return ending._replace(message=message)
 
 
 def root(
@@ -67,6 +82,7 @@ def root(
     options: Mapping[str, Any] | None = None,
     *,
     fun: Callable[..., Any] | None = None,
+    bounds: Any = None,
     pc: str | None = None,
     rtol: float | None = None,
     atol: float | None = None,
@@ -80,6 +96,9 @@ def root(
     jac: gives the Jacobian as an array or sparse matrix; or True, if f returns (values, Jacobian).
         Our methods use it only to build the preconditioner `pc`: by default LU for an array, ILU
         for a sparse matrix.
+    bounds: (lower, upper), each a number, an array like x0 or None; or scipy.optimize.Bounds.
+        f and jac are called only inside them. In a solution f is zero in each free unknown, and
+        may be positive at a lower bound, or negative at an upper one. For GARM and vinewtonrsls.
     tol: the relative error in each unknown; 1e-10 unless given.
     callback: called with x, or with x and f, after each iteration.
     options: maxiter, maxfev, xtol, ftol, fatol and disp, and the method's options.
@@ -105,8 +124,10 @@ def root(
     tests_residual = rtol is not None or atol is not None
     rtol = _RTOL if rtol is None else inputs.relative_tolerance(rtol, "rtol")
     atol = _ATOL * tests_residual if atol is None else inputs.absolute_tolerance(atol, "atol")
+    if bounds is not None and method.lower() not in _WITH_BOUNDS:
+        raise ValueError(f"the method {method} does not keep bounds: use GARM or vinewtonrsls")
     equations = Equations(
-        f or fun, x0, args, jac, callback, inputs.limit(maxiter, "maxiter"), maxfev
+        f or fun, x0, args, jac, callback, inputs.limit(maxiter, "maxiter"), maxfev, bounds
     )
     if not equations.has_jacobian and pc not in (None, "none"):
         raise ValueError(f"the preconditioner {pc} is built from the Jacobian: give jac")
@@ -117,10 +138,16 @@ def root(
                 ending = run.starting_at(equations.start)
             else:
                 ending = confirmed_root(run, min(xtol, _LOOSEST_XTOL))
-            bound = min(fatol, ftol * (abs(equations.start.f).max() or math.inf))
+            bound = min(fatol, ftol * (abs(equations.reduced(equations.start)).max() or math.inf))
+            if ending.status <= 0:
+                ending = explained(run, ending, tests_residual)
             ending = _with_small_residual(run, ending, bound)
     except OutOfEvaluations:
-        ending = Ending(equations.latest, _OUT_OF_EVALUATIONS, "DIVERGED_FUNCTION_COUNT")
+        ending = Ending(
+            equations.latest, _OUT_OF_EVALUATIONS, f"DIVERGED_FUNCTION_COUNT: {words.EVALUATIONS}"
+        )
+    if ending.status > 0:
+        ending = _with_remarks(equations, ending)
     if settings.get("disp"):
         print(f"{ending.message}; {equations.nit} iterations, {equations.nfev} evaluations")
     return OptimizeResult(

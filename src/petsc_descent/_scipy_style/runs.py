@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._distribute import matrix_of, vector_of
+from .._drivers.diagnosis import words
+from .._drivers.diagnosis.examination import PETSC_ERR_MEM, PETSC_ERR_ZERO_PIVOT
+from .._drivers.outcome import driver_of
+from .._garm.newton.singularity import SINGULAR_START
 from .._petsc import PETSc
 from . import inputs
 from .equations import Ending, Equations, Point
@@ -50,20 +54,37 @@ class Run:
             ending = self._solve(start, None, uses_jacobian=True)
             if ending.status != _LINEAR_SOLVE_FAILED:
                 return ending
-        except RefusedByPETSc:
+            self.equations.jacobian_trouble = ending.message.partition(": ")[2]
+        except RefusedByPETSc as refusal:
             if self.pc not in (None, "lu", "ilu", "cholesky", "icc"):
                 raise
+            self._note(refusal)
         # The Jacobian could not be factored, so go on without it, to the same goal.
-        goal = max(self.atol, self.rtol * float(np.linalg.norm(start.f)))
+        goal = max(self.atol, self.rtol * float(np.linalg.norm(self.equations.reduced(start))))
         return replace(self, rtol=0, atol=goal)._solve(self.equations.latest, None, False)
+
+    def _note(self, refusal: RefusedByPETSc) -> None:
+        equations = self.equations
+        equations.jacobian_trouble = str(refusal)
+        if refusal.code == PETSC_ERR_MEM:
+            equations.jacobian_trouble = words.NO_MEMORY_FOR_FACTORS
+        elif refusal.code == PETSC_ERR_ZERO_PIVOT:  # of a dense matrix, whose LU exchanges rows
+            equations.jacobian_trouble = words.SINGULAR
+            equations.has_singular_start |= equations.latest is equations.start
 
     def _solve(self, start: Point, scaling: Scaling | None, uses_jacobian: bool) -> Ending:
         equations, scaling = self.equations, scaling or Scaling(1.0, lambda f: f)
         last = equations.latest = start
 
-        def point_at(y: Any) -> Point:
+        bounds = equations.bounds
+        sides = () if bounds is None else (bounds.lower, bounds.upper)
+
+        def point_at(y: Any, is_iterate: bool = True) -> Point:
             nonlocal last
-            if not np.array_equal(x := y * scaling.units, last.x):
+            x = y * scaling.units
+            for side in sides:  # which rounding must not move it off
+                np.copyto(x.real, side, where=y.real == side / scaling.units)
+            if not np.array_equal(x := equations.projected(x) if is_iterate else x, last.x):
                 last = equations.at(x)
             return last
 
@@ -72,17 +93,26 @@ class Run:
             with Session() as session, session.explaining(f"{attempt} on this problem"):
                 y = session.own(vector_of(start.x / scaling.units, PETSc.COMM_SELF))
                 snes = session.own(PETSc.SNES().create(PETSc.COMM_SELF))
-                residual = session.applying(lambda y: scaling.weigh(point_at(y).f), "f(x)")
+                residual = session.applying(lambda y: scaling.weigh(point_at(y, False).f), "f(x)")
                 snes.setFunction(residual, session.own(y.duplicate()))
                 set_method(snes, self.method, self.options)
+                snes.setAttr("shows_warnings", True)
+                snes.setAttr("examines_failures", False)  # only the last of all runs is
+                if sides:
+                    scaled = (
+                        np.clip(s / scaling.units, PETSc.NINFINITY, PETSc.INFINITY) for s in sides
+                    )
+                    snes.setVariableBounds(*(session.own(vector_of(s, y.comm)) for s in scaled))
                 if uses_jacobian:
-                    self._use_jacobian(session, snes, start.x)
-                elif self.method.lower().startswith(("newton", "ksp")):
+                    self.use_jacobian(session, snes, start.x)
+                elif self.method.lower().startswith(("newton", "vinewton", "ksp")):
                     snes.setUseMF(True)
                 self._monitor(session, snes, point_at)
                 snes.setTolerances(self.rtol, self.atol, 0, equations.iterations_left)
                 snes.solve(None, y)
                 answer, reason = y.array_r.copy(), outcome(snes)
+                if start is equations.start and (driver := driver_of(snes)):
+                    equations.has_singular_start |= SINGULAR_START in driver.record
         except _Stalled:
             return Ending(equations.latest, STALLED, "the residual has stopped falling")
         return Ending(point_at(answer), *reason)
@@ -105,7 +135,7 @@ class Run:
 
         snes.setMonitor(monitor)
 
-    def _use_jacobian(self, session: Session, snes: PETSc.SNES, start: Any) -> None:
+    def use_jacobian(self, session: Session, snes: PETSc.SNES, start: Any) -> None:
         first, formed_at = self.equations.jacobian(start), start
 
         def assembled(entries: Any) -> PETSc.Mat:

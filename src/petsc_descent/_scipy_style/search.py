@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from .equations import Ending, Point
-from .estimate import Estimate, may_be_root
+from .faces import Face, FaceEstimate
 from .runs import STALLED, Run
 
 _CONFIRMED = 4  # CONVERGED_SNORM_RELATIVE
 _OUT_OF_ITERATIONS = -5
+_LIMIT = "it reached its limit on iterations; raise maxiter, or start closer to the answer"
 #: The relative error that is accepted where rounding allows no better.
 _ATTAINABLE = 1e-6
 # A run that has not halved the residual in this many iterations, and one more for each unknown,
@@ -41,21 +42,22 @@ def confirmed_root(run: Run, tolerance: float) -> Ending:
     equations, start = run.equations, run.equations.start
     run = replace(run, patience=_PATIENCE + equations.size)
     search = _Search(run, tolerance)
-    if may_be_root(equations, start) and (found := search.confirmed(start)):
+    is_finite = np.isfinite(start.f).all()
+    if is_finite and Face(equations, start).may_hold_root() and (found := search.confirmed(start)):
         return _success(found)
     first = run.starting_at(start)
-    if not np.isfinite(start.f).all():
+    if not is_finite:
         return first
     # Bad units can send the first run astray, so the start gets two more chances.
     found = (
         search.onwards_from(first.point)
         or search.onwards_from(start)
-        or search.onwards_from(search.rescaled_run(Estimate(equations, start)))
+        or search.onwards_from(search.rescaled_run(FaceEstimate(equations, start)))
     )
     if found:
         return _success(found)
     if equations.iterations_left <= 0:
-        return Ending(equations.latest, _OUT_OF_ITERATIONS, "DIVERGED_MAX_IT")
+        return Ending(equations.latest, _OUT_OF_ITERATIONS, f"DIVERGED_MAX_IT: {_LIMIT}")
     return Ending(
         search.best,
         first.status if first.status < 0 else STALLED,
@@ -75,26 +77,31 @@ class _Search:
                 break
             estimate, is_root = self._corrected(point)
             if is_root:
-                return estimate.point
-            self.best = min(self.best, point, estimate.point, key=lambda p: abs(p.f).max())
+                return estimate.whole_point
+            self.best = min(
+                self.best,
+                point,
+                estimate.whole_point,
+                key=lambda p: abs(self._equations.reduced(p)).max(),
+            )
             if not restarts_left or self._equations.iterations_left <= 0:
                 break
             point = self.rescaled_run(estimate)
-            if np.array_equal(point.x, estimate.point.x):
+            if np.array_equal(point.x, estimate.whole_point.x):
                 break
         return None
 
     def confirmed(self, point: Point) -> Point | None:
         estimate, is_root = self._corrected(point)
-        return estimate.point if is_root else None
+        return estimate.whole_point if is_root else None
 
-    def rescaled_run(self, estimate: Estimate) -> Point:
-        return self._run.starting_at(estimate.point, estimate.scaling).point
+    def rescaled_run(self, estimate: FaceEstimate) -> Point:
+        return self._run.starting_at(estimate.whole_point, estimate.whole_scaling()).point
 
-    def _corrected(self, point: Point) -> tuple[Estimate, bool]:
+    def _corrected(self, point: Point) -> tuple[FaceEstimate, bool]:
         polishes = 0
         for _ in range(_CORRECTIONS):
-            estimate = Estimate(self._equations, point)
+            estimate = FaceEstimate(self._equations, point)
             if estimate.is_within(self._tolerance):
                 return estimate, True
             if self._equations.iterations_left <= 0:
@@ -109,32 +116,41 @@ class _Search:
             self._equations.count_iteration(point := better)
         return estimate, False
 
-    def _step(self, estimate: Estimate) -> Point | None:
+    def _step(self, estimate: FaceEstimate) -> Point | None:
         """The best point found along the correction, if any is better than x."""
-        best = start = estimate.point
+        equations, face = self._equations, estimate.face
+        best = start = estimate.whole_point
+        correction = np.zeros_like(start.x)
+        correction[face.free] = estimate.correction
 
         def merit(point: Point) -> tuple[float, float, int]:
             """Rounding in one equation must not hide a gain in another."""
-            clear = np.where(abs(point.f) <= estimate.rounding, 0, point.f)
-            first, second = (abs(estimate.scaling.weigh(f)).max() for f in (clear, point.f))
+            left = equations.reduced(point)[face.free]
+            clear = np.where(abs(left) <= estimate.rounding, 0, left)
+            first, second = (abs(estimate.scaling.weigh(f)).max() for f in (clear, left))
+            if not np.isfinite(point.f).all():
+                first = np.inf
             return first, second, int(np.count_nonzero(point.x))
 
         least = merit(start)
 
         def improves(x: Any) -> bool:
             nonlocal best, least
-            if np.array_equal(x, best.x):
+            if np.array_equal(x := equations.projected(x), best.x):
                 return False
-            trial = Point(x, self._equations.probe(x))
+            trial = Point(x, equations.probe(x))
             if not (value := merit(trial)) < least:
                 return False
             best, least = trial, value
             return True
 
         for length in _LENGTHS:
-            if not improves(start.x + length * estimate.correction):
+            if not improves(start.x + length * correction):
                 break
-        reached = start.x + estimate.correction if best is start else best.x
+        reached = start.x + correction if best is start else best.x
+        # Those that a bound stops have misled the others, whose correction counted on their move.
+        if best is start and (is_stopped := equations.projected(reached) != reached).any():
+            improves(np.where(is_stopped, reached, start.x))
         for fraction in _VANISHING:
             if (vanishes := abs(reached) < fraction * abs(start.x)).any():
                 improves(np.where(vanishes, 0, reached))

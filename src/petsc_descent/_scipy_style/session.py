@@ -21,6 +21,9 @@ _INCOMPLETE_TYPES = ("python", "shell", "composite", "mat", "fieldsplit")
 class RefusedByPETSc(ValueError):
     """PETSc cannot use this method or preconditioner on this problem."""
 
+    #: PETSc's, for the error.
+    code = 0
+
 
 def _is_type_of(solver: Any, name: str) -> bool:
     names = (value for key, value in vars(type(solver).Type).items() if key.isupper())
@@ -78,6 +81,7 @@ class Session(contextlib.ExitStack):
                 lines = (line.partition("] ")[2] for line in str(error).splitlines())
                 words = [line for line in lines if line.strip() and "() at " not in line]
                 self.error = RefusedByPETSc(": ".join([f"PETSc cannot use {attempt}", *words]))
+                self.error.code = error.ierr
         if self.error is not None:
             raise self.error from self.error.__cause__
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..._garm.newton.singularity import sizes_of_terms
+from ..._garm.newton.singularity import free_rows, sizes_of_terms
 from ..._jacobian import Jacobian
 from ..._methods.rounding import noise_level
 from ..._petsc import PETSc, calls
@@ -17,7 +17,9 @@ from .factors import Fault
 from .rows import first_not_finite, highest_row
 from .slopes import Slopes
 
-_PETSC_ERR_MEM = 55
+PETSC_ERR_MEM, PETSC_ERR_ZERO_PIVOT = 55, 71
+#: A start at the answer may by chance have a residual this far below the level of rounding.
+_ABOVE_FIRST_NORM = 1e3
 _OF_MEMORY = {Fault.MEMORY: words.NO_MEMORY_FOR_FACTORS, Fault.WORKSPACE: words.NO_WORKSPACE}
 _OF_THE_LINEAR_SOLVE = (Failure.PRECONDITIONER, Failure.LINEAR_SOLVE)
 #: After these, the method has done what it could at x.
@@ -27,8 +29,15 @@ _AT_AN_END = (Failure.STALLED, Failure.LIMIT)
 def is_out_of_memory(error: BaseException | None) -> bool:
     """Newer versions of petsc4py wrap the exception of a callback."""
     if isinstance(error, PETSc.Error):
-        return error.ierr == _PETSC_ERR_MEM or is_out_of_memory(error.__cause__)
+        return error.ierr == PETSC_ERR_MEM or is_out_of_memory(error.__cause__)
     return isinstance(error, MemoryError)
+
+
+def _is_of_the_pc(error: Exception) -> bool:
+    """So that the Jacobian has been formed. A dense factorization raises at a zero pivot."""
+    if isinstance(error, PETSc.Error):
+        return error.ierr == PETSC_ERR_ZERO_PIVOT
+    return isinstance(error, Breakdown) and error.failure is Failure.PRECONDITIONER
 
 
 def words_for(fault: Fault, pc: PETSc.PC, unknowns: int) -> str | None:
@@ -85,7 +94,7 @@ class Examination:
             terms.array[:] = sizes_of_terms(system, jacobian, 1.0)
             if (row := first_not_finite(terms)) is not None:
                 return words.not_finite_jacobian(row)
-            row = highest_row(terms, terms.array_r == 0)
+            row = highest_row(terms, (terms.array_r == 0) & free_rows(system, self._at))
         return None if row is None else words.zero_pivot(row, is_empty=True)
 
     def _by_probes(self) -> str | None:
@@ -98,9 +107,8 @@ class Examination:
                 return None
             try:
                 jacobian.update(at)
-            except Breakdown as breakdown:
-                is_formed = breakdown.failure is Failure.PRECONDITIONER
-                return self._of_the_entries() if is_formed else None
+            except (Breakdown, PETSc.Error) as error:
+                return self._of_the_entries() if _is_of_the_pc(error) else None
             system.follow_newton(False)
             if cause := self._of_the_entries():
                 return cause
@@ -113,7 +121,7 @@ class Examination:
         """Where x has run away, any residual is rounding."""
         with _vectors_lent(self._system):
             level = noise_level(self._system, at, self._system.point())
-        return at.norm <= min(level, self._first_norm)
+        return 0 < at.norm <= level <= _ABOVE_FIRST_NORM * self._first_norm
 
     def _of_the_diagonal(self) -> str | None:
         matrix = self._snes.getJacobian()[1]

@@ -40,11 +40,14 @@ class Examiner:
         failure, otherwise = suspicion(reason)
         found, workspace = None, Workspace()
         if failure is not None:
-            with suppress(Exception), np.errstate(all="ignore"):
-                with closing(_system_at(snes, x, workspace)) as system:
-                    examination = Examination(snes, system, failure, first_norm, is_warm)
-                    found = examination.cause(lambda: can_probe(snes, system, failure))
-                    system.release_pc()
+            with (
+                suppress(Exception),
+                np.errstate(all="ignore"),
+                closing(_system_at(snes, x, workspace)) as system,
+            ):
+                examination = Examination(snes, system, failure, first_norm, is_warm)
+                found = examination.cause(lambda: can_probe(snes, system, failure))
+                system.release_pc()
             workspace.destroy()
         if found and failure is Failure.LIMIT:
             return words.at_the_limit(found)

@@ -48,20 +48,25 @@ _LINEAR_FALL, _DEPTH = 1e-4, 19
 
 
 class Slopes:
-    """J and M must be those of this point. It takes 3 residuals in most cases, and at most 11."""
+    """J and M must be those of this point. It takes 3 to 6 residuals in most cases."""
 
     def __init__(self, system: System, jacobian: Jacobian, at: Point) -> None:
         self._system, self._jacobian, self._at = system, jacobian, at
         self._trial, self._spare = system.point(), system.vector()
         self._step = system.vector()
         self._is_newtons = self._solve(at.f.array_r, self._step)
+        if system.bounds is not None:  # those on a bound cannot go both ways
+            u, bounds = at.u.array_r.real, system.bounds
+            has_room = np.minimum(u - bounds.lower, bounds.upper - u) > bounds.tolerance
+            self._is_newtons &= not system.on_any_rank(bool(self._step.array_r[~has_room].any()))
+            self._step.array[~has_room] = 0
         terms = sizes_of_terms(system, jacobian, at.u.array_r) + abs(at.f.array_r)
         self._rounding = last_digits() * terms
         #: False where there is no step, or f has no finite values along it.
         self.are_known = 0 < system.norm(self._step) < math.inf and self._measure()
 
     def _measure(self) -> bool:
-        system, step = self._system, self._step
+        step = self._step
         self._jacobian.multiply(step, self._spare)
         self._promise = self._spare.array_r.copy()
         if not (gain := self._norm(self._promise)):
@@ -71,6 +76,9 @@ class Slopes:
         for left in range(_SHORTENINGS, -1, -1):
             self._ahead = self._departure(self._t)
             size = self._norm(self._ahead)
+            if size <= _FAR_MORE * wanted or not left:
+                self._near = self._departure(self._t / _SHORTER)
+                size = max(size, self._norm(self._near))
             self._is_resolved = size <= _FAR_MORE * wanted
             if self._is_resolved or not left:
                 break
@@ -78,8 +86,8 @@ class Slopes:
             self._t *= _CHANGE if size > _AGREEMENT * gain else math.sqrt(wanted / size)
         if size == math.inf:
             return False
-        self._behind, self._near = self._departure(-self._t), self._departure(self._t / _SHORTER)
-        return system.sum_over_ranks(not np.isfinite(self._near).all()) == 0
+        self._behind = self._departure(-self._t)
+        return True
 
     def wrong_row(self) -> int | None:
         """The row where the Jacobian is most in error, for the size of its terms."""

@@ -40,11 +40,13 @@ NOT_SMOOTH = (
     "the residual has a kink, a jump or noise at x, so that Newton's step does not lower it; "
     "smooth it, or try another first guess"
 )
+SINGULAR = "the Jacobian is singular, and its factorization met a zero pivot"
 GROWTH = (
     "the residual grew past -snes_divergence_tolerance; start closer to the answer, or take "
     "shorter steps"
 )
 LIMIT = "it reached its limit on iterations; raise the limit, or start closer to the answer"
+VANISHES = "the residual dies out as x goes on, which is no root; try another first guess"
 EVALUATIONS = "it reached its limit on evaluations of the residual; raise that limit"
 SINGULAR_START = (
     "the Jacobian at the first guess is singular, so x may be a root that is not the physical "
@@ -73,8 +75,8 @@ def not_finite_jacobian(row: int) -> str:
 def zero_pivot(row: int | None, is_empty: bool = False) -> str:
     if is_empty:
         return (
-            f"row {row} of the Jacobian is all zero, which gives a zero pivot; give that unknown "
-            "an equation, or start where its derivatives do not vanish"
+            f"row {row} of the Jacobian is all zero, which gives a zero pivot; that equation "
+            "is missing, or is flat at x as at a local minimum, so try another first guess"
         )
     return (
         f"the preconditioner met a zero pivot{'' if row is None else f' in row {row}'}; either "

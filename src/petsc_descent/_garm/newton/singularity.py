@@ -39,7 +39,7 @@ def note_singularity(
         jacobian.precondition(start.f, step := system.vector())
     is_singular = system.norm(step) < math.inf and products.show_a_null_vector(start.f, step)
     if length == math.inf and not is_singular:
-        is_singular = products.show_an_empty_row_or_a_free_constant()
+        is_singular = products.show_an_empty_row_or_a_free_constant(free_rows(system, start))
     system.release(mark)
     if is_singular:
         system.findings[SINGULAR_START] = True
@@ -51,6 +51,13 @@ def sizes_of_terms(system: System, jacobian: Jacobian, v: Array | float) -> Arra
     """About |J||v|. The terms of a row may cancel for one choice of signs, but hardly for three."""
     probes = Probes()
     return np.max([abs(probes.respond(system, jacobian, k, v)) for k in range(3)], axis=0)
+
+
+def free_rows(system: System, at: Point) -> Array:
+    """Marks those that no bound holds. The others are empty in a reduced Jacobian."""
+    if system.bounds is None:
+        return np.ones(at.u.getLocalSize(), bool)
+    return ~system.bounds.active(at.u.array_r, at.raw.array_r)
 
 
 def _has_products(jacobian: Jacobian) -> bool:
@@ -79,10 +86,10 @@ class _Products:
             v.array[is_left] = 0
         return False
 
-    def show_an_empty_row_or_a_free_constant(self) -> bool:
+    def show_an_empty_row_or_a_free_constant(self, is_free: Array) -> bool:
         """A zero pivot alone proves nothing, since PETSc's factorizations exchange no rows."""
         self._v.set(1)
-        return self._any(self._terms() == 0) or not self._any(self._rows_left(_EXACT))
+        return self._any(is_free & (self._terms() == 0)) or not self._any(self._rows_left(_EXACT))
 
     def _terms(self) -> Array:
         return sizes_of_terms(self._system, self._jacobian, self._v.array_r)
