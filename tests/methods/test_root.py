@@ -262,3 +262,14 @@ def test_an_unknown_that_is_zero_by_symmetry():
     result = pd.root(lambda x: A @ x + x**3 - load, np.ones(11))
     assert result.success
     assert result.nfev < 1000
+
+
+@pytest.mark.parametrize("n", [3, 8, 24])
+def test_equations_that_contradict_each_other_are_not_solved_far_along_a_null_vector(n):
+    entries = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    entries[1] = entries[0]
+    assert not pd.root(
+        lambda x: entries @ x - np.arange(1, n + 1), np.zeros(n), maxiter=1000
+    ).success
+    consistent = np.r_[1, np.arange(1, n)]
+    assert pd.root(lambda x: entries @ x - consistent, np.zeros(n)).success

@@ -145,10 +145,24 @@ class Estimate:
         is_noise = (values[1:] < _RANK_GAP * values[:-1]) & (values[1:] < _NOISE * values[0])
         kept = np.r_[True, ~np.logical_or.accumulate(is_noise)] & (values > 0)
         inverse = (right[kept].conj().T / values[kept]) @ left[:, kept].conj().T
+        slopes = abs(jacobian) / nonzero(spans)
+        self._is_reliable = not self._contradict(left[:, ~kept].conj().T / rows, slopes)
         units = spans / columns
         self.correction = -units * (inverse @ (self.point.f / rows))
         sizes = nonzero(np.maximum(spans, abs(self.correction)))
         self.scaling = Scaling(sizes, lambda f: units / sizes * (inverse @ (f / rows)))
+
+    def _contradict(self, sums: Any, slopes: Any) -> bool:
+        """Whether a sum of equations that no unknown changes is not zero. x can drift along a null
+        vector until any such constant passes for rounding, so this is judged at the start's size.
+        """
+        start = self._equations.start
+        now, before = abs(sums @ self.point.f), abs(sums @ start.f)
+        least = np.maximum(
+            STEP * abs(sums) @ abs(start.f), VISIBLE * abs(sums) @ slopes @ abs(start.x)
+        )
+        is_real = (before > least) | (now > _UNRESOLVED * abs(sums) @ self.rounding)
+        return bool((is_real & (now > least)).any())
 
     def _by_products(self) -> None:
         x, f = self.point

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._petsc import PETSc, calls, hidden
 from .rows import largest_over_ranks
 
@@ -45,7 +47,7 @@ def zero_pivot_row(pc: PETSc.PC, unknowns: int) -> int | None:
     """Of one that was met on any rank, where the factorization tells it."""
     rows = range(unknowns) if pc.getOperators()[1].getSize()[0] == unknowns else None
     found = -1
-    with suppress(OSError, PETSc.Error):  # on this rank alone
+    with suppress(Exception):  # or the other ranks would wait for this one
         for part in _parts(_Part(pc, rows)):
             if part.rows is not None and (row := _own_zero_pivot(part.pc)) is not None:
                 found = int(part.rows[row])
@@ -77,6 +79,13 @@ def _own_zero_pivot(pc: PETSc.PC) -> int | None:
     pivot, row = calls.real()(), calls.integer()()
     outputs = ctypes.byref(pivot), ctypes.byref(row)
     calls.call("MatFactorGetErrorZeroPivot", pc.getFactorMatrix(), *outputs)
+    if pc.getType() in ("cholesky", "icc"):  # which record the wrong row, but keep the pivots
+        pc.getFactorMatrix().getDiagonal(pivots := matrix.createVecLeft())
+        small = np.flatnonzero(abs(pivots.array_r) <= 2 * pivot.value)
+        pivots.destroy()
+        if not small.size:
+            return None
+        row.value = small[0]
     if name == "natural":
         return row.value
     orders = matrix.getOrdering(name)

@@ -10,7 +10,7 @@ from . import words
 #: A program with a lower limit on iterations may mean each solve to end there.
 _DELIBERATE_LIMIT = 20
 #: More than any examination takes, apart from its Jacobian.
-_RESIDUALS = 20
+_RESIDUALS = 25
 #: After so many failures of one SNES, only the 8th, the 16th and so on are examined.
 _ALWAYS = 4
 _FAILURES = "petsc_descent_failures"

@@ -41,6 +41,9 @@ _AGREEMENT = 0.1
 _WRONG = 0.05
 #: It is not blamed for so small a share of a row's terms, which one made of differences misses.
 _NEGLIGIBLE = 1e-6
+#: A limiter may by chance have the same slope at one point nearby. So the Jacobian is blamed only
+#: if this share of its suspect rows is as wrong at so many.
+_STILL_WRONG, _NEIGHBOURS = 0.75, 3
 #: f turns back if the best point along the step gains less than this share of it.
 _NO_GAIN = 0.01
 #: The fall asked of a linear solve, and GCR's directions for it.
@@ -48,7 +51,7 @@ _LINEAR_FALL, _DEPTH = 1e-4, 19
 
 
 class Slopes:
-    """J and M must be those of this point. It takes 3 to 6 residuals in most cases."""
+    """J and M must be those of this point. It takes 3 to 10 residuals in most cases."""
 
     def __init__(self, system: System, jacobian: Jacobian, at: Point) -> None:
         self._system, self._jacobian, self._at = system, jacobian, at
@@ -104,12 +107,16 @@ class Slopes:
         is_wrong &= matters or error > _WRONG * terms
         if not self._system.on_any_rank(bool(is_wrong.any())):
             return None
-        is_wrong &= abs(self._ahead - self._departure_elsewhere()) < doubt
+        suspects = self._system.sum_over_ranks(is_wrong.sum())
+        for seed in range(_NEIGHBOURS):
+            is_wrong &= abs(self._ahead - self._departure_elsewhere(seed)) < doubt
+            if self._system.sum_over_ranks(is_wrong.sum()) < _STILL_WRONG * suspects:
+                return None
         return highest_row(self._step, np.where(is_wrong, error / (terms + change), 0))
 
-    def _departure_elsewhere(self) -> Array:
+    def _departure_elsewhere(self, seed: int) -> Array:
         """From a point nearby. A limiter at a tie has the same slope both ways, but not there."""
-        fill_with_noise(self._spare)
+        fill_with_noise(self._spare, seed)
         aside = 8 * self._t * self._step.array_r * self._spare.array_r
         there = self._change(aside)
         return self._change(aside - self._t * self._step.array_r) - there + self._t * self._promise
@@ -126,7 +133,9 @@ class Slopes:
         if not 4 * a * _NO_GAIN > 1:
             return False
         # A logarithm is as curved, but goes on falling. The probe has seen any nearer turn.
-        return 2 / a < self._t or self._rises(-2 / a * self._step.array_r)
+        return (
+            2 / a < self._t or self._at.norm <= self._after(-2 / a * self._step.array_r) < math.inf
+        )
 
     def _is_curved(self) -> bool:
         size = self._norm(self._ahead)
@@ -147,10 +156,10 @@ class Slopes:
         multiply_adjoint(self._at.f, gradient)
         if not (slope := system.norm(gradient) ** 2):
             return True
-        return self._rises(-_NO_GAIN * self._at.norm**2 / slope * gradient.array_r)
+        return self._at.norm <= self._after(-_NO_GAIN * self._at.norm**2 / slope * gradient.array_r)
 
-    def _rises(self, move: Array) -> bool:
-        return self._at.norm <= self._norm(self._at.f.array_r + self._change(move)) < math.inf
+    def _after(self, move: Array) -> float:
+        return self._norm(self._at.f.array_r + self._change(move))
 
     def _departure(self, t: float) -> Array:
         return self._change(-t * self._step.array_r) + t * self._promise
