@@ -23,7 +23,9 @@ def heated(heat):
 
 
 def problem_of(residual):
-    return fem.Problem(fem.WeakForm(residual=residual, element=skfem.ElementTriP1()), fem.unit_square(6))
+    return fem.Problem(
+        fem.WeakForm(residual=residual, element=skfem.ElementTriP1()), fem.unit_square(6)
+    )
 
 
 @both_methods

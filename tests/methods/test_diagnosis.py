@@ -11,6 +11,8 @@ import petsc_descent as pd
 from conduction import Rod
 from petsc_descent._drivers.diagnosis import factors, words
 from petsc_descent._drivers.diagnosis.examiner import Examiner
+from petsc_descent._petsc import calls
+from petsc_descent._scipy_style.inputs import with_stored_diagonal
 from support import (
     IS_COMPLEX,
     WORLD,
@@ -72,7 +74,7 @@ def linear(entries, pc, options=None, settings="", b=None):
     """With the matrix's own pattern, and a place for each pivot."""
     size = entries.shape[0]
     b = np.arange(1.0, size + 1) if b is None else b
-    stored = matrix(pd._scipy_style.inputs.with_stored_diagonal(scipy.sparse.csr_matrix(entries)))
+    stored = matrix(with_stored_diagonal(scipy.sparse.csr_matrix(entries)))
     snes = make_snes(pd.GARM(), lambda u: entries @ u - b, size, pc=pc)
     snes.setJacobian(lambda *_: stored.assemble(), stored)
     if settings:
@@ -156,7 +158,7 @@ def test_mumps_with_too_little_memory(options):
 class _FactorsThatDoNotFit:
     def apply(self, pc, f, out):
         if WORLD.rank == WORLD.size - 1:
-            pd._petsc.calls.call("PCSetFailedReason", pc, factors._OUT_OF_MEMORY)
+            calls.call("PCSetFailedReason", pc, factors._OUT_OF_MEMORY)
         out.set(np.inf)
 
 
@@ -357,7 +359,7 @@ def test_an_error_during_a_diagnosis_is_not_raised():
 
 @real_only
 def test_a_time_stepper_pays_nothing():
-    def calls(examines):
+    def count(examines):
         rod, ts = _Misled("GARM", n=4), PETSc.TS().create()
         function, jacobian = (
             part[0] for part in (rod.snes.getFunction()[1], rod.snes.getJacobian()[2])
@@ -373,7 +375,7 @@ def test_a_time_stepper_pays_nothing():
         assert ts.getConvergedReason() < 0
         return len(rod.calls)
 
-    assert calls(None) == calls(False) < calls(True)
+    assert count(None) == count(False) < count(True)
 
 
 @mpi
@@ -416,7 +418,7 @@ def test_a_singular_first_jacobian_is_noticed(units):
 @mpi
 def test_a_success_from_it_is_warned_of_once(capfd, tmp_path):
     function, jacobian = _radiating()
-    snes = make_snes(pd.GARM(), function, N, jacobian, "redundant", max_it=300)
+    snes = make_snes(pd.GARM(), function, N, jacobian, "jacobi")
     for _ in range(2):
         solve_snes(snes, np.zeros(N))
         assert snes.getConvergedReason() > 0

@@ -7,6 +7,7 @@ import scipy.sparse
 
 import petsc_descent as pd
 
+pytestmark = pytest.mark.filterwarnings("error:the Jacobian at the first guess is singular")
 both_methods = pytest.mark.parametrize("method", ["GARM", "vinewtonrsls"])
 
 

@@ -97,7 +97,11 @@ class Equations:
         return returned[0], returned[1]
 
     def projected(self, x: Any) -> Any:
-        return x if self.bounds is None else self.bounds.project(x.copy())
+        """An unknown that has a bound is real."""
+        if (bounds := self.bounds) is None:
+            return x
+        is_bounded = np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
+        return bounds.project(np.where(is_bounded, x.real, x))
 
     def is_on_bound(self, x: Any) -> Any:
         if self.bounds is None:

@@ -6,7 +6,9 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..._garm.newton.singularity import free_rows, sizes_of_terms
+import numpy as np
+
+from ..._garm.newton.singularity import sizes_of_terms
 from ..._jacobian import Jacobian
 from ..._methods.rounding import noise_level
 from ..._petsc import PETSc, calls
@@ -90,11 +92,15 @@ class Examination:
         if jacobian is None or not calls.stores_entries(self._snes.getJacobian()[0]):
             return None
         with _vectors_lent(system):
-            terms = system.vector()
+            terms, at = system.vector(), self._at
+            is_free = np.ones(at.u.getLocalSize(), bool)
+            if system.bounds is not None:  # the rows that they hold are empty
+                jacobian.follow(at)
+                is_free = ~system.bounds.active(at.u.array_r, at.raw.array_r)
             terms.array[:] = sizes_of_terms(system, jacobian, 1.0)
             if (row := first_not_finite(terms)) is not None:
                 return words.not_finite_jacobian(row)
-            row = highest_row(terms, (terms.array_r == 0) & free_rows(system, self._at))
+            row = highest_row(terms, (terms.array_r == 0) & is_free)
         return None if row is None else words.zero_pivot(row, is_empty=True)
 
     def _by_probes(self) -> str | None:

@@ -15,6 +15,7 @@ from .parts import Part, Shared
 from .path import Known
 from .refinement import refine
 from .reuse import CONTRACTION, FAR, Step
+from .singularity import note_singularity
 
 #: Near a local minimum of the residual, steps leave more than this.
 _PROGRESS = 0.95
@@ -112,6 +113,9 @@ class FreshSteps(Part):
         now.f.copy(rest)
         error = self._memory.forecast.if_fresh(before)
         length = self._solves.solve(goals, error, True, is_counted, Saving.FORCING in savings)
+        if path.is_at_start:
+            known = math.inf if self._solves.has_given_up else length
+            note_singularity(self._system, self._jacobian, now, step, known)
         if self._solves.has_given_up:
             self._solves.descend(goals)
             return path.now.norm < before
