@@ -218,7 +218,7 @@ def test_a_fold_at_the_end_of_a_sweep():
 @pytest.mark.parametrize("units", UNITS)
 def test_a_load_past_the_fold(units):
     found = diagnosis(solved(*bratu(4), np.zeros(N), units))
-    assert words.FOLD in found or words.LOCAL_MINIMUM in found
+    assert words.FOLD_OR_GUESS in found or words.LOCAL_MINIMUM in found
 
 
 @mpi

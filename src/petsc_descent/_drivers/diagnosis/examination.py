@@ -149,10 +149,12 @@ class Examination:
             return None
         if slopes.turns_back():
             # A branch of solutions that has led here and ends is a fold, whatever ‖f‖ does.
+            if self._is_warm:
+                return words.FOLD
             operator = self._snes.getJacobian()[0]
-            has_gradient = calls.stores_entries(operator) and not self._is_warm
+            has_gradient = calls.stores_entries(operator)
             is_minimum = has_gradient and slopes.is_stationary(operator.multHermitian)
-            return words.LOCAL_MINIMUM if is_minimum else words.FOLD
+            return words.LOCAL_MINIMUM if is_minimum else words.FOLD_OR_GUESS
         return (
             words.NOT_SMOOTH if self._failure is Failure.STALLED and slopes.are_broken() else None
         )

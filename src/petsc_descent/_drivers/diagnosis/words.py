@@ -36,6 +36,11 @@ FOLD = (
     "likely a fold (a limit point) with no solution nearby; take a smaller load, or follow the "
     "branch by its arc length"
 )
+FOLD_OR_GUESS = (
+    "the Jacobian is nearly singular and the residual turns back before it reaches zero; either "
+    "the load is past a fold (a limit point) or the first guess is too far off, so raise the load "
+    "in steps from a smaller one"
+)
 NOT_SMOOTH = (
     "the residual has a kink, a jump or noise at x, so that Newton's step does not lower it; "
     "smooth it, or try another first guess"
