@@ -63,6 +63,11 @@ class Run:
         goal = max(self.atol, self.rtol * float(np.linalg.norm(self.equations.reduced(start))))
         return replace(self, rtol=0, atol=goal)._solve(self.equations.latest, None, False)
 
+    def _needs_products(self) -> bool:
+        """With a Jacobian, which differences must then give."""
+        is_newton = self.method.lower().startswith(("newton", "vinewton", "ksp"))
+        return is_newton or self.options.get("globalization") == "pseudo"
+
     def _note(self, refusal: RefusedByPETSc) -> None:
         equations = self.equations
         equations.jacobian_trouble = str(refusal)
@@ -105,7 +110,7 @@ class Run:
                     snes.setVariableBounds(*(session.own(vector_of(s, y.comm)) for s in scaled))
                 if uses_jacobian:
                     self.use_jacobian(session, snes, start.x)
-                elif self.method.lower().startswith(("newton", "vinewton", "ksp")):
+                elif self._needs_products():
                     snes.setUseMF(True)
                 self._monitor(session, snes, point_at)
                 snes.setTolerances(self.rtol, self.atol, 0, equations.iterations_left)
