@@ -15,7 +15,6 @@ from .programs import GARM
 
 NEWTON = "-snes_type newtonls"
 TIME_LIMIT = 600
-_TUNINGS = {name: f"{NEWTON} {tuning} -snes_max_it 200" for name, tuning in NEWTON_TUNINGS.items()}
 
 
 class Run(NamedTuple):
@@ -34,6 +33,14 @@ class Effort(NamedTuple):
     patience: float = 2
 
 
+class Rivals(NamedTuple):
+    newton: str = "newtonls"
+    tunings: tuple[str, ...] = tuple(NEWTON_TUNINGS)
+
+
+_USUAL_RIVALS = Rivals()
+
+
 class Comparison(NamedTuple):
     newton: Run
     garm: Run
@@ -45,11 +52,16 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    run: Callable[[str, float], Run], is_sound: Callable[[Run, Run], bool], effort: Effort
+    run: Callable[[str, float], Run],
+    is_sound: Callable[[Run, Run], bool],
+    effort: Effort,
+    rivals: Rivals = _USUAL_RIVALS,
 ) -> Comparison:
     """`run` takes options and a time limit. `is_sound` judges a run beside default Newton's."""
+    plain = f"-snes_type {rivals.newton}"
+    tunings = {name: f"{plain} {NEWTON_TUNINGS[name]} -snes_max_it 200" for name in rivals.tunings}
     start = time.monotonic()
-    newton = run(NEWTON, TIME_LIMIT)
+    newton = run(plain, TIME_LIMIT)
     limit = effort.patience * (time.monotonic() - start)
     if not is_sound(newton, newton):
         sys.exit(f"Default Newton gives nothing to compare with: {newton.account.reason}")
@@ -60,9 +72,9 @@ def compare(
     garm = run(GARM, TIME_LIMIT)
     times = {"default": seconds(newton), "GARM": seconds(garm)}
     if effort.finalists:
-        heats = {name: seconds(run(options, limit)) for name, options in _TUNINGS.items()}
+        heats = {name: seconds(run(options, limit)) for name, options in tunings.items()}
         times |= {name: heats[name] for name in sorted(heats, key=heats.get)[: effort.finalists]}
-    options = {"default": NEWTON, "GARM": GARM} | _TUNINGS
+    options = {"default": plain, "GARM": GARM} | tunings
     # They take turns, so that a busy moment hits them alike.
     for _ in range(effort.turns - 1):
         for name, fastest in times.items():

@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,8 @@ from .programs import geometric_mean
 _RUNNER = str(Path(__file__).with_name("run_application.py"))
 _EFFORT = Effort(finalists=2, patience=1.5)
 _HEADER = ["program", "Newton, s", "default", "tuned", "iterations", "Jacobians", "steps", "cuts"]
+#: Compares the solvers, given the function that runs one.
+Race = Callable[[Callable[[str, float], Run]], Comparison]
 
 
 def _run(name: str, options: str, limit: float) -> Run:
@@ -53,7 +55,7 @@ def _result(run: Run) -> Result:
     return Result(run.fields, stepping["positions"], stepping["cuts"])
 
 
-def _is_sound(run: Run, newton: Run) -> bool:
+def is_sound(run: Run, newton: Run) -> bool:
     """A failed solve that the program answers with a shorter step is no failure of the run."""
     return run.account.converged and is_same_answer(_result(run), _result(newton))
 
@@ -65,8 +67,8 @@ def _counts(run: Run) -> list[object]:
     return [run.account.iterations, run.account.jacobians, len(positions), cuts]
 
 
-def _row(name: str, comparisons: list[Comparison]) -> list[object]:
-    found = compare(functools.partial(_run, name), _is_sound, _EFFORT)
+def _row(name: str, race: Race, comparisons: list[Comparison]) -> list[object]:
+    found = race(functools.partial(_run, name))
     comparisons.append(found)
     garm, newton = found.garm, found.newton
     gaps = differences(garm.fields, newton.fields) if garm.fields else {}
@@ -84,12 +86,12 @@ def _row(name: str, comparisons: list[Comparison]) -> list[object]:
     ]
 
 
-def _measure(title: str, names: Iterable[str]) -> list[Comparison]:
+def measure(title: str, names: Iterable[str], race: Race) -> list[Comparison]:
     comparisons: list[Comparison] = []
     table(
-        f"GARM over Newton, with kinks, mixed units and step controllers: {title}",
+        title,
         [*_HEADER, "difference", "best tuning"],
-        (_row(name, comparisons) for name in names),
+        (_row(name, race, comparisons) for name in names),
     )
     return comparisons
 
@@ -105,9 +107,22 @@ def _summarise(title: str, comparisons: list[Comparison]) -> None:
     )
 
 
+def report(
+    measure: Callable[[str, Iterable[str]], list[Comparison]],
+    held_out: Iterable[str],
+    tuned_on: Iterable[str],
+) -> None:
+    unseen = measure("held out of all tuning", held_out)
+    _summarise("Held out", unseen)
+    seen = measure("tuned on", tuned_on)
+    _summarise("Tuned on", seen)
+    _summarise("All", unseen + seen)
+
+
+def _measure_applications(title: str, names: Iterable[str]) -> list[Comparison]:
+    heading = f"GARM over Newton, with kinks, mixed units and step controllers: {title}"
+    return measure(heading, names, functools.partial(compare, is_sound=is_sound, effort=_EFFORT))
+
+
 def run() -> None:
-    held_out = _measure("held out of all tuning", applications.HELD_OUT)
-    _summarise("Held out", held_out)
-    tuned_on = _measure("tuned on", applications.TUNED_ON)
-    _summarise("Tuned on", tuned_on)
-    _summarise("All", held_out + tuned_on)
+    report(_measure_applications, applications.HELD_OUT, applications.TUNED_ON)
