@@ -1,7 +1,7 @@
 """The matrices of the reduced system, in place of the program's in its KSP.
 
-A factorization gets the submatrices of the free unknowns. Any other preconditioner may know the
-size of the problem, and gets `Decoupled` copies. The program's own matrices are only read.
+A preconditioner that needs only entries gets the submatrices of the free unknowns. Any other may
+know the size of the problem, and gets `Decoupled` copies. The program's own are only read.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from .decoupled import Decoupled, diagonal_sizes
 from .differences import Differences
 
 _GALERKIN_FOR_BOTH, _GALERKIN_FOR_PMAT = 0, 1  # PCMGGalerkinType
-_FACTORIZATIONS = ("lu", "cholesky", "ilu", "icc")
+_ANY_SIZE = ("lu", "cholesky", "ilu", "icc", "bjacobi", "jacobi", "sor", "none")
 # They pass a matrix on to their parts only once, so it must stay the same object.
 _KEEP_FIRST_MATRIX = ("mg", "hmg", "composite")
 
@@ -183,7 +183,7 @@ class ReducedMatrices:
 
 def _takes_submatrices(snes: PETSc.SNES) -> bool:
     is_aij = all(matrix.getType() in ("seqaij", "mpiaij") for matrix in snes.getJacobian()[:2])
-    return is_aij and snes.getKSP().getPC().getType() in _FACTORIZATIONS
+    return is_aij and snes.getKSP().getPC().getType() in _ANY_SIZE
 
 
 def _use_galerkin(pc: PETSc.PC, operator_has_entries: bool) -> None:
