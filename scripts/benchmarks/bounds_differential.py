@@ -35,6 +35,7 @@ SOLVERS = {
     "matrix-free operator": "-snes_mf_operator -pc_type bjacobi",
     "matrix-free": "-snes_mf",
     "no Jacobian": "-pc_type none",
+    "colouring": "-snes_fd_color -pc_type bjacobi",
     "steps": "-snes_garm_count steps -pc_type bjacobi",
     "lagged": "-snes_lag_preconditioner 3 -pc_type bjacobi",
     "full steps": f"-snes_linesearch_type basic -pc_type {_DIRECT}",
@@ -78,6 +79,7 @@ class Run:
     def __init__(self, case: Case, snes_type: str, options: str) -> None:
         self.model, self.counts = Model(case.kind, case.seed), Counter[str]()
         self.answers: list[Array] = []
+        self._is_coloured = "-snes_fd_color" in options
         self.faults: set[str] = set()
         self._grid = self.model.new_grid()
         self._matrix, self._entries = self._grid.createMat(), None
@@ -139,7 +141,10 @@ class Run:
 
     def _residual(self, _: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
         values, (lower, upper) = _whole(x), self.model.bounds()
-        if not ((lower <= values) & (values <= upper)).all():
+        is_kept = (lower <= values) & (values <= upper)
+        if self._is_coloured:  # PETSc moves every unknown, and these have no room
+            is_kept |= lower == upper
+        if not is_kept.all():
             self.faults.add("residual outside the bounds")
         self.counts["residuals"] += 1
         out.array[:] = self.model.residual(values)[self._mine]

@@ -236,6 +236,10 @@ class System(ABC):
         """The function whose gradient is f, where the program has given one."""
         return None
 
+    def diagonal_sizes(self) -> NDArray[Any] | None:
+        """Under bounds, positive sizes for the diagonal of J, where M is built from its entries."""
+        return None
+
     def residuals_taken(self) -> int:
         """In this solve."""
         return 0

@@ -1,5 +1,6 @@
 """Variable bounds, with PETSc's vinewtonrsls as the control."""
 
+import argparse
 import ctypes
 
 import numpy as np
@@ -9,6 +10,7 @@ from petsc4py import PETSc
 import petsc_descent as pd
 from benchmarks import bounds_differential
 from conduction import Rod
+from petsc_descent._cli.compare import _entrants
 from petsc_descent._drivers.outcome import driver_of
 from petsc_descent._petsc import calls
 from support import (
@@ -97,8 +99,21 @@ def test_a_sequence_reuses_jacobians_while_the_active_set_grows(kind):
     assert 3 * rod.count("J") < control.count("J")
 
 
+def test_a_linear_problem_that_changes_takes_one_step_a_solve():
+    """As the damage in phase-field fracture does."""
+    rod = bounded("garm", f"-pc_type {FACTORS} -snes_garm_delegate false", load=30.0)
+    rod.nonlinearity = 0
+    for _ in range(40):
+        rod.stiffness = rod.stiffness * 1.03
+        rod.load *= 1.04
+        assert rod.solve() > 0
+    assert driver_of(rod.snes)._totals["steps"] < 55
+
+
 @ours
-@pytest.mark.parametrize("more", ["", "-snes_mf_operator", "-snes_mf -pc_type none"])
+@pytest.mark.parametrize(
+    "more", ["", "-snes_mf_operator", "-snes_mf -pc_type none", "-snes_fd", "-snes_fd_color"]
+)
 def test_no_residual_is_outside_the_bounds(kind, more):
     rod = bounded(kind, more)
     assert rod.solve(start=np.linspace(-3, 3, 24)) > 0
@@ -245,15 +260,15 @@ def test_only_the_real_part_is_bounded():
 
 
 @ours
-@pytest.mark.parametrize("pc", [FACTORS, "jacobi"])
-def test_a_later_solve_has_the_reduced_jacobian_of_the_answer(kind, pc, recwarn):
-    rod = bounded(kind, f"-pc_type {pc} -ksp_rtol 1e-12 -snes_garm_final_jacobian {pc == 'lu'}")
+@pytest.mark.parametrize(("pc", "is_told"), [(FACTORS, True), ("jacobi", False), ("asm", False)])
+def test_a_later_solve_has_the_reduced_jacobian_of_the_answer(kind, pc, is_told, recwarn):
+    rod = bounded(kind, f"-pc_type {pc} -ksp_rtol 1e-12 -snes_garm_final_jacobian {is_told}")
     assert rod.solve() > 0
     ksp, is_free = rod.snes.getKSP(), rod.u.real < CEILING
     solution, ones = ksp.getOperators()[0].createVecs()
     ones.set(1)
     ksp.solve(ones, solution)
-    found = gathered(solution) if pc == "lu" else gathered(solution)[is_free]
+    found = gathered(solution) if solution.size < len(is_free) else gathered(solution)[is_free]
     np.testing.assert_allclose(rod.jacobian(rod.u)[is_free][:, is_free] @ found, 1, rtol=1e-8)
 
 
@@ -321,6 +336,11 @@ def test_a_monitor_of_the_ksp_may_ask_for_the_inactive_set():
         assert rod.solve() > 0
         assert not rod.snes.getVIInactiveSet()
     assert sets["vinewtonrsls"] == sets["petsc"] != []
+
+
+def test_compare_races_only_the_solvers_that_keep_bounds():
+    field = _entrants("snes", argparse.Namespace(methods=None), bool, has_bounds=True)
+    assert {one.label.split(",")[0] for one in field} == {"vinewtonrsls", "vinewtonssls", "GARM"}
 
 
 def test_many_short_solves_go_to_petscs_solver():

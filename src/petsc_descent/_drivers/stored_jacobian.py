@@ -38,8 +38,9 @@ class Stored:
     operations: Operations = field(default_factory=Operations)
     applications_to_count: int = 0
     ksp_is_exact: bool = True
-    #: Under bounds, the one that M was built for.
+    #: Under bounds: the set that M was built for, and the free unknowns when it was costed.
     active_set: Any = None
+    free: float = 0.0
 
 
 def has_entries(matrix: PETSc.Mat) -> bool:

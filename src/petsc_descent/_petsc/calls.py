@@ -270,6 +270,12 @@ def has_jacobian_callback(snes: PETSc.SNES) -> bool:
     return bool(_callback("SNESGetJacobian", snes, 2))
 
 
+def has_differenced_jacobian(snes: PETSc.SNES) -> bool:
+    """By -snes_fd or -snes_fd_color, or for want of a callback."""
+    names = "SNESComputeJacobianDefault", "SNESComputeJacobianDefaultColor"
+    return _callback("SNESGetJacobian", snes, 2) in [address(n) for n in names if exists(n)]
+
+
 def is_in_time_stepper(snes: PETSc.SNES) -> bool:
     residual = _callback("SNESGetFunction", snes, 1)
     return exists("SNESTSFormFunction") and residual == address("SNESTSFormFunction")

@@ -38,8 +38,7 @@ class Differences:
         bounds, u, step = self._bounds, self._u.array_r, self._reach / size
         change = step * v.array_r
         backward = bounds.outside(u + change)
-        # Between bounds that are too close for either side, a shorter step keeps more digits
-        # than a clipped one, down to the same number again.
+        # Where neither side has room, the step shrinks, but keeps a quarter of the digits.
         room = np.maximum(bounds.upper - u.real, u.real - bounds.lower)
         is_cramped = backward & (abs(change) > room) & (room > 0)
         self._image.array[:] = np.where(is_cramped, room / np.maximum(abs(change), room), 1.0)
@@ -60,3 +59,15 @@ class Differences:
             snes.computeFunction(self._shifted, self._image)
         self._image.axpy(-1, self._raw)
         return self._image
+
+
+def with_room_for_colouring(u: PETSc.Vec, bounds: Bounds) -> Array:
+    """u, moved away from each bound that PETSc's differences would step over.
+
+    Its two rules step upward by √ε √(1 + ‖u‖), or away from zero by √ε |u|.
+    """
+    values = u.array_r.copy()
+    reach = 2 * math.sqrt(calls.epsilon()) * np.maximum(math.sqrt(1 + u.norm()), abs(values))
+    np.maximum(values.real, bounds.lower + reach, out=values.real, where=values.real < 0)
+    np.minimum(values.real, bounds.upper - reach, out=values.real)
+    return bounds.project(values)

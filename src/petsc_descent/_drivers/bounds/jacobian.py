@@ -11,6 +11,9 @@ from ..._system import Point
 from ..stored_jacobian import GivenCosts, StoredJacobian, has_entries
 from .system import BoundedSystem
 
+#: The costs of M are counted again once the number of free unknowns has changed by this factor.
+_RECOUNT = 1.5
+
 
 class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
     _system: BoundedSystem
@@ -74,8 +77,12 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
         if self.pc_is_current:
             return
         self._matrices.give_to_ksp(self._snes)
-        if not self._pc_has_active_set():
-            self._stored.pc_version = None  # its costs go with the number of free unknowns
+        free, counted = (
+            self._system.sum_over_ranks(np.count_nonzero(self._matrices.free)),
+            self._stored.free,
+        )
+        if not counted / _RECOUNT <= free <= counted * _RECOUNT:
+            self._stored.pc_version, self._stored.free = None, free
         super().build_pc()
         self._stored.active_set = self._matrices.active
         self._comparison = self._matrices.changes, True
@@ -90,6 +97,9 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
         self._clear_active(out)
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
+        if self._matrices.is_cut_to_active_set:
+            super().precondition(f, out)
+            return
         super().precondition(self._free_part(f), out)
         self._clear_active(out)
 
@@ -98,6 +108,8 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
         self._matrices.give_to_ksp(self._snes)
         if self._matrices.subspace is not subspace:  # and so the KSP has been reset
             self._rebuild_pc()
+        if self._matrices.is_cut_to_active_set:
+            return super().solve(f, out, rtol)
         reason = super().solve(self._free_part(f), out, rtol)
         self._clear_active(out)
         return reason

@@ -62,6 +62,8 @@ class ReducedMatrices:
         #: Of the KSP's matrices, where they are submatrices.
         self.subspace: Subspace | None = None
         self._comm, self._first_row = like.getComm(), like.getOwnershipRange()[0]
+        #: Whether the last Jacobian called the residual.
+        self.are_differenced = False
         self.spare = like.duplicate()
         self._differences: Differences | None = None
         self._operator, self._pc_matrix = Decoupled(), Decoupled()
@@ -73,6 +75,11 @@ class ReducedMatrices:
         for part in (self.subspace, self._differences, self._operator, self._pc_matrix):
             if part is not None:
                 part.destroy()
+
+    @property
+    def is_cut_to_active_set(self) -> bool:
+        """Whether the KSP has submatrices, and for this very set."""
+        return self.subspace is not None and self.subspace.active is self.active
 
     def hold(self, active: Array) -> bool:
         """True if it is another set, on any rank."""
@@ -156,7 +163,7 @@ class ReducedMatrices:
         free = self.inactive_set()
         if self.subspace is None:
             ksp.reset()
-        elif self.subspace.active is not self.active:
+        elif not self.is_cut_to_active_set:
             self._leave_subspace(ksp)
         sources = [operator] + [pc_matrix] * (operator != pc_matrix)
         parts = [source.createSubMatrix(free, free) for source in sources]

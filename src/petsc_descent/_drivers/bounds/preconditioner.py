@@ -20,7 +20,7 @@ class ReducedPreconditioner(Preconditioner):
             super().apply(f, out)
             return
         super().apply(subspace.restrict(f), subspace.solution)
-        subspace.extend(f, out, self.takes_all_rows or subspace.active is not self._matrices.active)
+        subspace.extend(f, out, self.takes_all_rows or not self._matrices.is_cut_to_active_set)
 
     def solve(self, f: PETSc.Vec, out: PETSc.Vec, rtol: float | None, may_raise: bool) -> None:
         if self._snes.getType() != REDUCED_SPACE:

@@ -6,10 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._bounds import BoundedPoint, Bounds
+from ..._bounds import Array, BoundedPoint, Bounds
 from ..._petsc import PETSc, calls
 from ..._system import Breakdown, Failure, Point, Workspace
 from ..nonlinear_system import NonlinearSystem
+from ..stored_jacobian import has_entries
+from .decoupled import diagonal_sizes
+from .differences import with_room_for_colouring
 from .matrices import ReducedMatrices
 from .preconditioner import ReducedPreconditioner
 from .source import Source
@@ -18,6 +21,8 @@ from .source import Source
 class BoundedSystem(NonlinearSystem):
     bounds: Bounds
     preconditioner: ReducedPreconditioner
+    #: The point whose active set the Jacobian being formed is for.
+    _linearized: Point
 
     def __init__(
         self,
@@ -91,9 +96,36 @@ class BoundedSystem(NonlinearSystem):
         if self.has_solve_hooks or self.is_matrix_free:
             self.note_evaluated(None)
 
-    def _take_jacobian(self, at: Point) -> None:
+    def diagonal_sizes(self) -> Array | None:
+        if not self.uses_pc or not has_entries(matrix := self._snes.getJacobian()[1]):
+            return None
+        matrix.getDiagonal(self.matrices.spare)
+        return diagonal_sizes(self.matrices.spare)
+
+    def compute_jacobian(self, at: Point) -> None:
+        """One by differences is taken just within the bounds, which costs it no accuracy."""
+        snes, mark, base = self._snes, self.mark(), at
+        if self.matrices.are_differenced or calls.has_differenced_jacobian(snes):
+            moved = self.point()
+            moved.u.array[:] = with_room_for_colouring(at.u, self.bounds)
+            if not moved.u.equal(at.u):
+                self._evaluate_again(base := moved)
+        if base is at:
+            self.settle(at)
+        residuals = snes.getFunctionEvaluations()
+        self._linearized = at
+        try:
+            super().compute_jacobian(base)
+        finally:
+            if base is not at:
+                self.publish(at)
+            self.release(mark)
+        # A DM may colour where its callback does not show that.
+        self.matrices.are_differenced = snes.getFunctionEvaluations() > residuals + 1
+
+    def _take_jacobian(self, _: Point) -> None:
         snes = self._snes
-        self.matrices.move_to(snes, at, self.bounds)
+        self.matrices.move_to(snes, self._linearized, self.bounds)
         # A slope may be infinite on a bound, where the reduced system does not see it.
         is_doubtful = not self._is_usable(snes.getJacobian()[1])
         if is_doubtful or self.jacobian is None:  # or they wait until the KSP needs them

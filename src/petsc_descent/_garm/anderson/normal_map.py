@@ -15,7 +15,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._bounds import Bounds
+from ..._bounds import Array, Bounds
 from ..._linalg.derivative import Derivative
 from ..._linalg.eigenvalues import fill_with_noise
 from ..._methods.base import Iterates
@@ -60,35 +60,42 @@ class _NormalMap(View):
         self._outer, self._bounds, self._probe = outer, bounds, outer.point()
         self.learnt, self.tolerances = outer.learnt, outer.tolerances
         self.checks_steps, self.monitored = outer.checks_steps, outer.monitored
-        self.preconditioned, self._slope = False, 0.0
+        self.preconditioned = False
+        #: c, for all rows or for each.
+        self._slope: float | Array = 0.0
 
     def begin(self, start: _Preimage, spare: Point) -> None:
-        """c is a typical slope of f, so that an active unknown is no stiffer than a free one."""
-        image, bounds = start.image, self._bounds
+        """c is the slope of f, so that an active unknown is no stiffer than a free one."""
+        image, sizes = start.image, self._outer.diagonal_sizes()
         image.u.copy(start.u)
         image.raw.copy(start.f)
-        mark, noise, product = self.mark(), self.vector(), self.vector()
-        fill_with_noise(noise)
-        is_on_bound = (
-            np.minimum(image.u.array_r.real - bounds.lower, bounds.upper - image.u.array_r.real)
-            <= 0
-        )
-        noise.array[:] = np.where(
-            is_on_bound, abs(noise.array_r) * bounds.inward(image.u.array_r), noise.array_r
-        )
-        noise.scale(1 / self.norm(noise))
-        increment = Derivative(self, start, iter((spare.u,)))(noise, product)
-        self._slope = self.norm(product) / abs(increment)
-        self._slope = self._slope or self.norm(image.f) / (self.norm(image.u) or 1.0)
-        self.release(mark)
+        self._slope = self._typical_slope(start, spare) if sizes is None else sizes
         self.preconditioned = self._outer.preconditioned
         # An active unknown starts where its row of G is zero, or on its way to the bound.
-        start.u.maxpy([-1 / self._slope, 1 / self._slope], [image.raw, image.f])
-        projected = bounds.project(start.u.array_r.copy())
+        start.u.array[:] -= (image.raw.array_r - image.f.array_r) / self._slope
+        projected = self._bounds.project(start.u.array_r.copy())
         if self.on_any_rank(not np.array_equal(projected, image.u.array_r)):
             self.evaluate(start)
         else:
             image.f.copy(start.f)
+
+    def _typical_slope(self, start: _Preimage, spare: Point) -> float:
+        """From one difference along noise, which points inward on the bounds."""
+        bounds, u, image = self._bounds, start.u.array_r.real, start.image
+        mark, noise = self.mark(), self.vector()
+        fill_with_noise(noise)
+        inward = abs(noise.array_r) * bounds.inward(u)
+        np.copyto(noise.array, inward, where=(u == bounds.lower) | (u == bounds.upper))
+        noise.scale(1 / self.norm(noise))
+        increment = Derivative(self, start, iter((spare.u,)))(noise, spare.f)
+        self.release(mark)
+        return self.norm(spare.f) / abs(increment) or image.norm / (self.norm(image.u) or 1.0)
+
+    def _add_raw(self, excess: PETSc.Vec, image: Point) -> None:
+        """From z − Pz to G."""
+        values = excess.array
+        values *= self._slope
+        values += image.raw.array_r
 
     def start(self, in_place: bool = False) -> Point:
         raise TypeError("the normal map starts from a given point")
@@ -97,7 +104,7 @@ class _NormalMap(View):
         u.copy(self._probe.u)
         self._outer.evaluate_unchecked(self._probe)
         out.waxpy(-1, self._probe.u, u)
-        out.aypx(self._slope, self._probe.raw)
+        self._add_raw(out, self._probe)
 
     def evaluate(self, point: Point) -> None:
         assert isinstance(point, _Preimage)
@@ -107,7 +114,7 @@ class _NormalMap(View):
         self._outer.evaluate(image)
         if self.checks_steps:  # which may have moved the image
             point.u.waxpy(1, point.f, image.u)
-        point.f.aypx(self._slope, image.raw)
+        self._add_raw(point.f, image)
         point.z_is_current = False
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:

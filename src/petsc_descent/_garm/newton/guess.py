@@ -32,6 +32,8 @@ class Guess(Part):
             return
         if not predictor.predict(system, path.now, path.step):
             return
+        if system.bounds is not None:  # or the next step has to put many unknowns back on them
+            system.bounds.reduce_like(path.now, path.step, path.step)
         highest = min((_RISE if predictor.was_right else 1) * path.now.norm, system.highest_norm)
         if path.try_step() < highest:
             system.counts["guesses from past solves"] += 1

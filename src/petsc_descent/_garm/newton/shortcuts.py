@@ -44,10 +44,16 @@ class Shortcuts(Part):
         self._exhausted_at: Step | bool | None = False
         #: A run from the first guess, which the next Jacobian is to judge.
         self._unjudged: _Run | None = None
+        #: Its savings, where the step on that Jacobian is to judge them.
+        self._on_probation: list[Saving] = []
 
     def take(self, goals: Goals, is_last_round: bool) -> bool:
         """True if the round may end."""
         path, forecast = self._path, self._memory.forecast
+        if self._on_probation and (step := forecast.last_fresh) is not None:
+            is_enough = step.error * path.first.norm <= goals.solve
+            self._guard.judge(self._on_probation, not is_enough)
+            self._on_probation = []
         if path.now.norm <= goals.round:
             return True
         if not self._jacobian.is_stored or self._exhausted_at is forecast.last:
@@ -79,7 +85,11 @@ class Shortcuts(Part):
         if not (is_sound := follows_tangent(shared)) and not self._jacobian.pc_is_current:
             self._linear.rebuild_pc()  # an old one magnifies the curvature of a slender structure
             is_sound = follows_tangent(shared)
-        if is_sound := self._settle(run, is_sound or starts_straight(shared)):
+        is_sound = is_sound or starts_straight(shared)
+        # Under bounds each step is a search for the active set, which a linear f needs only once.
+        if is_sound and self._system.bounds is not None:
+            self._on_probation, run.savings = run.savings, []
+        if self._settle(run, is_sound):
             self._jacobian.prepare_retry(self._path.now)
         return is_sound
 
