@@ -78,7 +78,7 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
             return
         self._matrices.give_to_ksp(self._snes)
         free, counted = (
-            self._system.sum_over_ranks(np.count_nonzero(self._matrices.free)),
+            self._system.sum_over_ranks(int(np.count_nonzero(self._matrices.free))),
             self._stored.free,
         )
         if not counted / _RECOUNT <= free <= counted * _RECOUNT:
