@@ -142,7 +142,9 @@ def test_bounds_that_leave_no_room_are_refused_on_every_rank(kind, bad, words):
     assert rod.solve() > 0
 
 
-@pytest.mark.parametrize("more", ["-snes_garm_a 1", "-npc_snes_type nrichardson"])
+@pytest.mark.parametrize(
+    "more", ["-snes_garm_a 1", "-npc_snes_type nrichardson", "-snes_linesearch_type nleqerr"]
+)
 def test_what_would_not_keep_the_bounds_is_refused(more):
     with pytest.raises((ValueError, PETSc.Error)) as refusal:
         bounded("garm", more).solve()

@@ -22,6 +22,7 @@ class LineSearch:
         self._handle = ctypes.c_void_p(calls.get("SNESGetLineSearch", snes, ctypes.c_void_p))
         self._type = calls.get("SNESLineSearchGetType", self._handle, ctypes.c_char_p)
         self.is_programs_own = self._type is not None and self._type not in _PETSCS
+        self.ignores_bounds = self._type == b"nleqerr"
         # A bound on the length of bt's step until 3.24, and otherwise on its factor.
         bound = calls.real()()
         outputs = None, ctypes.byref(bound), None, None, None, None

@@ -9,6 +9,7 @@ from ..._bounds import Bounds
 from ..._petsc import PETSc, hidden, hidden_vi
 from ..._petsc.constructors import NEWTON, REDUCED_SPACE
 from ..._system import Workspace
+from ..line_search import LineSearch
 from . import line_search, monitor
 from .matrices import ReducedMatrices
 from .source import Source, has_bounds
@@ -62,6 +63,8 @@ class BoundsKeeper:
         workspace: Workspace,
         bounds: Bounds,
     ) -> Iterator[BoundedSystem]:
+        if LineSearch(snes).ignores_bounds:
+            raise ValueError("the line search nleqerr does not keep variable bounds: use bt")
         if self._matrices is None:
             workspace.forget()
             ksp = snes.getKSP()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..._methods.base import Method
 from ..._petsc import PETSc, graft, witness
 from .. import replacement
+from ..line_search import LineSearch
 from ..snes import SNESDriver
 
 # They may be written for the reduced matrices, whose size only PETSc's solver always gives them.
@@ -64,6 +65,7 @@ class ReducedSpaceDriver(SNESDriver):
 def _needs_petscs_own_steps(snes: PETSc.SNES) -> bool:
     return (
         replacement.needs_newtons_own_steps(snes)
+        or LineSearch(snes).ignores_bounds
         or graft.has_redundancy_check(snes)
         or snes.getKSP().getPC().getType() in _PROGRAMS_OWN_PCS
     )
