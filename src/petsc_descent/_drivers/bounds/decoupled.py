@@ -14,7 +14,7 @@ from ..._bounds import Array
 from ..._petsc import PETSc, calls
 from ..stored_jacobian import has_entries
 
-Product = Callable[[PETSc.Mat, PETSc.Vec, PETSc.Vec], None]
+Product = Callable[["PETSc.Mat", "PETSc.Vec", "PETSc.Vec"], None]
 
 
 class Decoupled:
