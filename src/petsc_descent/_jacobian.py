@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from ._bounds import Array
@@ -38,6 +39,8 @@ class Jacobian(ABC):
     pc_is_current: bool
     #: Each step needs a new J and the program's line search, as where the program limits it.
     checks_steps: bool
+    #: The line search is PETSc's backtracking, which the program has not asked for.
+    has_default_search: bool
     #: False for a shell, which may read what the program changes between solves.
     outlives_solve: bool
     #: False for a shell that the program's KSP never multiplies by.
@@ -101,6 +104,21 @@ class Jacobian(ABC):
     @abstractmethod
     def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
         """end = start − λ step, measured, by the program's line search. False if that failed."""
+
+    @abstractmethod
+    def limit(self, start: PETSc.Vec, step: PETSc.Vec, end: PETSc.Vec) -> None:
+        """end = start − step, as far as the program's checks and bounds allow."""
+
+    @abstractmethod
+    def leading_diagonal(self) -> Array | None:
+        """Of J, or else of the matrix that M is built from, if either has entries."""
+
+    @abstractmethod
+    def shifted(self, shift: PETSc.Vec, rebuilds_pc: bool) -> AbstractContextManager[bool]:
+        """In this block those that have entries have the shift on their diagonal.
+
+        Gives whether J has. No residual may be evaluated there, since it may use the matrices.
+        """
 
 
 class ReducedJacobian(Jacobian):

@@ -67,6 +67,7 @@ class Point:
     """An iterate u with its residual f, and the norm that the solver reports for it."""
 
     __slots__ = (
+        "appeal",
         "confirm",
         "error",
         "f",
@@ -93,6 +94,9 @@ class Point:
         self.form: Callable[[], None] | None = None
         # Where set, a success needs its consent. Without that, the next point is an improvement.
         self.confirm: Callable[[], bool] | None = None
+        # Where set, it hears of a failure, and whether that is for a residual that has run away or
+        # stands still. If it answers True, the next point replaces this one.
+        self.appeal: Callable[[bool], bool] | None = None
         # Where set, Newton's own step to this point, before any line search shortened it.
         self.step: PETSc.Vec | None = None
 
@@ -178,6 +182,8 @@ class System(ABC):
     tolerances = Tolerances()
     #: A residual above this would end the solve, by -snes_divergence_tolerance.
     highest_norm = math.inf
+    #: Iterations that do not halve the residual, before the solve is given up.
+    patience = math.inf
     #: What Newton's method would have taken for this solve, by a method's estimates of costs.
     newtons_nanoseconds: float | None = None
     #: The program's Jacobian, where rounds can use one.

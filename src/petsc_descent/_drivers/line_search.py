@@ -12,6 +12,8 @@ NOT_FINITE, OUTSIDE_DOMAIN = 1, 2
 # They only look for a lower residual. Any other type is the program's, and may do anything.
 _PETSCS = (b"bt", b"basic", b"none", b"l2", b"secant", b"cp", b"nleqerr", b"bisection")
 _DEFAULT_LONGEST_STEP = 1e8
+#: An attribute of a SNES whose options have named a line search.
+CHOSEN_SEARCH = "petsc_descent_chosen_search"
 _KEPT = b"petsc_descent_line_search"
 
 
@@ -23,11 +25,12 @@ class LineSearch:
         self._type = calls.get("SNESLineSearchGetType", self._handle, ctypes.c_char_p)
         self.is_programs_own = self._type is not None and self._type not in _PETSCS
         self.ignores_bounds = self._type == b"nleqerr"
+        self.is_backtracking = self._type == b"bt"
         # A bound on the length of bt's step until 3.24, and otherwise on its factor.
         bound = calls.real()()
         outputs = None, ctypes.byref(bound), None, None, None, None
         calls.call("SNESLineSearchGetTolerances", self._handle, *outputs)
-        is_length = self._type == b"bt" and PETSc.Sys.getVersion() < (3, 24)
+        is_length = self.is_backtracking and PETSc.Sys.getVersion() < (3, 24)
         is_limit = is_length and bound.value < _DEFAULT_LONGEST_STEP
         self._longest_step = bound.value if is_limit else math.inf
         self._largest_factor = 1.0 if is_length else bound.value
@@ -36,6 +39,12 @@ class LineSearch:
         """As Newton's method does. Without this, PETSc's default is the full step."""
         if not self._type:
             calls.call("SNESLineSearchSetType", self._handle, b"bt")
+
+    @staticmethod
+    def note_choice(snes: PETSc.SNES) -> None:
+        """While the options are read, since wrappers delete them afterwards."""
+        if PETSc.Options(snes.getOptionsPrefix()).hasName("snes_linesearch_type"):
+            snes.setAttr(CHOSEN_SEARCH, True)
 
     def keep_for_another_type(self, snes: PETSc.SNES) -> None:
         """SNESSetType drops the line search, with the program's checks, before it calls us."""

@@ -36,8 +36,6 @@ class NonlinearSystem(System):
     """
 
     linear = False
-    #: Iterations that do not halve the residual, before the solve is given up.
-    patience = math.inf
     #: The point that was last given to the program.
     answer: Point
     #: Called with the number of each iteration, before the program's monitors.

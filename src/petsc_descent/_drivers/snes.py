@@ -20,7 +20,7 @@ from .driver import Driver
 from .ending import REASONS, run_to_end
 from .later_solves import LaterSolves
 from .line_search import LineSearch
-from .nonlinear_system import NOT_FINITE_REASON, NonlinearSystem, uses_pc
+from .nonlinear_system import NonlinearSystem, uses_pc
 from .snes_loop import Loop
 from .stored_jacobian import StoredJacobian
 
@@ -49,6 +49,7 @@ class SNESDriver(Driver):
 
     def read_options(self, snes: PETSc.SNES) -> None:
         super().read_options(snes)
+        LineSearch.note_choice(snes)
         self._bounds.read_options(snes)
         self._delegation.stop()
         self._give_back_if_declined(snes)
@@ -116,7 +117,8 @@ class SNESDriver(Driver):
         start, limit = x.copy(workspace.take(x)), snes.max_it
         reason = self._delegation.solve(snes, newtons_limit if limit == our_limit else limit)
         self._note_solve_by_petsc(snes)
-        if reason not in (REASONS[Failure.STALLED], NOT_FINITE_REASON) or self._never_recovers:
+        is_at_own_limit = reason == REASONS[Failure.LIMIT] and limit < newtons_limit
+        if reason > 0 or is_at_own_limit or self._never_recovers:
             return True
         self._delegation.stop()
         start.copy(x)
@@ -134,7 +136,8 @@ class SNESDriver(Driver):
         expects_newton = system.is_tested and (system.uses_pc or system.is_matrix_free)
         system.counts_rounds = self.method.counts_rounds(expects_newton)
         # With no preconditioner, steps on the residual are the cheaper, if the program allows them.
-        has_jacobian = system.uses_pc or (system.is_matrix_free and system.checks_steps)
+        needs_jacobian = system.checks_steps or self.method.needs_jacobian
+        has_jacobian = system.uses_pc or (system.is_matrix_free and needs_jacobian)
         if system.counts_rounds and has_jacobian and self.method.uses_stored_jacobian:
             if isinstance(system, BoundedSystem):
                 system.jacobian = StoredReducedJacobian(snes, system, self.method.given_costs)
@@ -148,7 +151,7 @@ class SNESDriver(Driver):
         newtons_limit, our_limit = _LIMITS["max_it"]
         if system.jacobian is not None and system.tolerances.max_it == our_limit:
             system.patience = newtons_limit
-            if system.jacobian.is_in_time_stepper:
+            if system.jacobian.is_in_time_stepper or not self.method.recovers:
                 system.tolerances = system.tolerances._replace(max_it=newtons_limit)
         loop = Loop(snes, x, system, self.method)
         try:
@@ -193,7 +196,8 @@ class SNESDriver(Driver):
             self._delegation.stop()
         elif time is not None:
             self._delegation.note(time, jacobian.checks_steps)
-            self._never_recovers = jacobian.checks_steps or jacobian.is_in_time_stepper
+            has_own_remedy = jacobian.checks_steps or jacobian.is_in_time_stepper
+            self._never_recovers = has_own_remedy or not self.method.recovers
 
     def _view_lines(self) -> list[str]:
         totals = ", ".join(f"{count} {name}" for name, count in self._totals.items())

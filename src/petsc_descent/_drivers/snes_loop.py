@@ -144,15 +144,22 @@ class Loop:
         reason = snes.callConvergenceTest(iteration, size, step, point.norm)
         if reason > 0 and reason != reasons.CONVERGED_ITS:
             if point.confirm is not None and not point.confirm():
-                self._set_norms(*(norms := self._step(iteration)))
-                return self._test(*norms)
+                return self._test_next_point()
             self._refuse_runaway(point, size)
-        if reason:
-            return reason
         if point.norm < self._last_gain[1] / 2:
             self._last_gain = iteration, point.norm
-        is_idle = iteration - self._last_gain[0] > self._system.patience
-        return reasons.DIVERGED_MAX_IT if iteration >= snes.max_it or is_idle else 0
+        is_idle = not reason and iteration - self._last_gain[0] > self._system.patience
+        if not reason and (is_idle or iteration >= snes.max_it):
+            reason = reasons.DIVERGED_MAX_IT
+        is_astray = is_idle or reason == reasons.DIVERGED_DTOL
+        if reason < 0 and point.appeal is not None and point.appeal(is_astray):
+            return self._test_next_point()
+        return reason
+
+    def _test_next_point(self) -> int:
+        """In the same iteration."""
+        self._set_norms(*(norms := self._step(self._iteration)))
+        return self._test(*norms)
 
     def _refuse_runaway(self, point: Point, size: float) -> None:
         system = self._system

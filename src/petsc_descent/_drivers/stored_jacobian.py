@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._bounds import Array
 from .._jacobian import Jacobian, Operations
 from .._petsc import PETSc, calls
 from .._system import Point
+from . import diagonal_shift
+from .line_search import CHOSEN_SEARCH
 from .nonlinear_system import NonlinearSystem
 
 # They solve something other than Jd = f: least squares, a dual problem, a trust region.
@@ -243,3 +248,44 @@ class StoredJacobian(Jacobian):
 
     def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
         return self._system.search(start, step, end)
+
+    @property
+    def has_default_search(self) -> bool:  # type: ignore[override]
+        snes = self._snes
+        is_chosen = snes.getAttr(CHOSEN_SEARCH) or calls.has_objective(snes)
+        return self._system.line_search.is_backtracking and not (is_chosen or self.checks_steps)
+
+    def limit(self, start: PETSc.Vec, step: PETSc.Vec, end: PETSc.Vec) -> None:
+        self._system.line_search.limit(start, step, end)
+        if (bounds := self._system.bounds) is not None:
+            bounds.project(end.array)
+
+    def _shiftable(self) -> list[PETSc.Mat]:
+        return diagonal_shift.those_with_entries(self._operator, self._pc_matrix)
+
+    def leading_diagonal(self) -> Array | None:
+        if not (matrices := self._shiftable()):
+            return None
+        mark, vector = self._system.mark(), self._system.vector()
+        matrices[0].getDiagonal(vector)
+        self._system.release(mark)
+        return vector.array_r.real.copy()
+
+    @contextmanager
+    def shifted(self, shift: PETSc.Vec, rebuilds_pc: bool) -> Iterator[bool]:
+        with ExitStack() as stack:
+            stack.callback(self._note_own_change)
+            for matrix in (matrices := self._shiftable()):
+                stack.enter_context(diagonal_shift.shifted(matrix, shift))
+            if rebuilds_pc:
+                self._note_own_change()
+                self._system.lag_keeps_pc = False
+                self.build_pc()
+            if self._pc_matrix in matrices:
+                stack.enter_context(diagonal_shift.coarse_levels_shifted(self._pc, shift))
+            yield self._operator in matrices
+
+    def _note_own_change(self) -> None:
+        stored = self._stored
+        stored.versions = versions(self._operator, self._pc_matrix)
+        self.pc_is_current = stored.pc_version == stored.versions

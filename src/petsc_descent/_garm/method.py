@@ -15,7 +15,7 @@ from .._methods.stepsize import StepSize
 from .._system import System
 from .anderson import in_rounds, steps
 from .ksp.loop import krylov_steps
-from .newton import Saving, rounds
+from .newton import Globalization, Saving, rounds
 
 
 @dataclass(kw_only=True)
@@ -31,8 +31,8 @@ class GARM(NonlinearMethod):
     Cost per iteration: for each step, one residual, one preconditioner application, and one to
     three reductions.
     Work vectors: at most 45; 2 × depth + 7, taken as they are needed. Rounds add up to 35.
-    Options: depth, a, b, alpha, count; reuse_jacobian, reuse_pc, forcing, secants, predictor,
-    residual_steps, active_set, delegate; residual_cost, jacobian_cost.
+    Options: depth, a, b, alpha, count, globalization; reuse_jacobian, reuse_pc, forcing, secants,
+    predictor, residual_steps, active_set, delegate; residual_cost, jacobian_cost.
     Reference: Nguyen, Fernandez, Freund and Peraire (2018), section 5; docs/garm.md.
     """
 
@@ -44,6 +44,12 @@ class GARM(NonlinearMethod):
         None,
         one_of("steps", "rounds"),
         "what an iteration is; if unset, rounds where the program is set up for Newton's method",
+        only="snes",
+    )
+    globalization: str = option(
+        "auto",
+        one_of(*(kind.value for kind in Globalization)),
+        "what is done far from a root: all that helps, only the line search, or follow the flow",
         only="snes",
     )
     reuse_jacobian: bool = option(True, FLAG, "take steps on an old Jacobian", only="snes")
@@ -76,12 +82,25 @@ class GARM(NonlinearMethod):
             Saving.SECANTS: self.secants,
             Saving.PREDICTOR: self.predictor,
             Saving.RESIDUAL_STEPS: self.residual_steps,
+            Saving.LONG_STEPS: self._globalization is Globalization.AUTO,
         }
         return frozenset(saving for saving, is_on in switches.items() if is_on)
 
     @property
     def delegates_short_solves(self) -> bool:
-        return self.delegate
+        return self.delegate and not self.needs_jacobian
+
+    @property
+    def _globalization(self) -> Globalization:
+        return Globalization(self.globalization)
+
+    @property
+    def needs_jacobian(self) -> bool:
+        return self._globalization is Globalization.PSEUDO_TIME
+
+    @property
+    def recovers(self) -> bool:
+        return self._globalization is not Globalization.LINE_SEARCH
 
     @property
     def keeps_bounds(self) -> bool:
@@ -123,7 +142,12 @@ class GARM(NonlinearMethod):
 
     def iterate(self, system: System) -> Iterates:
         if system.jacobian is not None:
-            return rounds(system, system.jacobian, self._savings, self.depth)
+            return rounds(system, system.jacobian, self._savings, self.depth, self._globalization)
+        if self.needs_jacobian and not system.linear:
+            raise ValueError(
+                "GARM's globalization pseudo needs rounds on a Jacobian: give one and a "
+                "preconditioner, or use -snes_mf, and leave a, b, alpha and count unset"
+            )
         if system.linear and system.monitored and self.uses_stored_jacobian:
             if system.normal:
                 return least_squares_steps(system, regularises=self.noise_level > 0)

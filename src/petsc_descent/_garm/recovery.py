@@ -1,4 +1,4 @@
-"""What GARM does where Newton's own steps fail: steps on the residual, which need no true Jacobian.
+"""A remedy where Newton's own steps fail: steps on the residual, which need no true Jacobian.
 
 They have one budget: the solve may take twice the residuals of Newton's own steps. Each halving of
 the least residual so far grants half of that again.
@@ -32,11 +32,11 @@ def recover(
     failure: Breakdown,
     depth: int,
 ) -> Iterates:
-    """It yields only the answer, and otherwise raises the failure that it was given."""
+    """It yields only the answer, and otherwise ends or raises `Breakdown`."""
     first = path.first
     if not _may_help(jacobian, failure):
-        raise failure
-    system.counts["recoveries"] += 1
+        return
+    system.counts["recoveries"] = 1
     budget, lowest = path.newtons_residuals, min(path.now.norm, first.norm)
     tolerances = system.tolerances
     if path.is_at_start:
@@ -46,24 +46,21 @@ def recover(
         goal = max(goal, tolerances.ksp_rtol * first.norm)
     system.follow_newton(False)
     path.now.assign(first)
-    path.now.confirm = path.new.confirm = path.now.step = path.new.step = None
-    try:
-        if not path.is_at_start:
-            system.rebuild_preconditioner(path.now)
-        with closing(steps(system, depth, points=(path.now, path.new))) as iterates:
-            for point in iterates:
-                system.counts["steps"] += 1
-                if point.norm <= goal and weights.is_solved(point.f, first, point):
-                    point.error = None
-                    yield point
-                    goal = tolerances.ksp_rtol * point.norm  # the program's test wants more
-                if point.norm < _GAIN * lowest:
-                    lowest, deadline = point.norm, system.residuals_taken() + budget
-                if system.residuals_taken() >= deadline or system.residuals_left() <= 0:
-                    break
-    except Breakdown:
-        pass
-    raise failure
+    for point in (path.now, path.new):
+        point.confirm = point.appeal = point.step = None
+    if not (path.is_at_start and jacobian.pc_is_current):
+        system.rebuild_preconditioner(path.now)
+    with closing(steps(system, depth, points=(path.now, path.new))) as iterates:
+        for point in iterates:
+            system.counts["steps"] += 1
+            if point.norm <= goal and weights.is_solved(point.f, first, point):
+                point.error = None
+                yield point
+                goal = tolerances.ksp_rtol * point.norm  # the program's test wants more
+            if point.norm < _GAIN * lowest:
+                lowest, deadline = point.norm, system.residuals_taken() + budget
+            if system.residuals_taken() >= deadline or system.residuals_left() <= 0:
+                return
 
 
 def _may_help(jacobian: Jacobian, failure: Breakdown) -> bool:

@@ -53,10 +53,14 @@ class Probes:
         system.release(mark)
         return image.array_r
 
+    def quotients(self, system: System, jacobian: Jacobian, sample: int = 0) -> Array:
+        """J's diagonal, with the noise of the other entries."""
+        return self.respond(system, jacobian, sample, 1.0) / self._signs[sample]
+
     def fixed_rows(self, system: System, jacobian: Jacobian) -> Array:
         """Marks those that read only their own unknown, as a Dirichlet condition does."""
         if self._fixed_rows is None:
-            one, other = (self.respond(system, jacobian, k, 1.0) / self._signs[k] for k in (0, 1))
+            one, other = (self.quotients(system, jacobian, sample) for sample in (0, 1))
             self._fixed_rows = abs(one - other) <= calls.scaled(1e-12) * abs(one)
         return self._fixed_rows
 

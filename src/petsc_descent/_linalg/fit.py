@@ -22,4 +22,7 @@ def fit(gram: NDArray[Any], overlaps: NDArray[Any], damping: Any) -> NDArray[Any
         return overlaps / lengths / (lengths + lengths * damping)
     rows = gram / lengths[:, None]  # so that pivoting does not follow the scale of a column
     rows.flat[:: len(rows) + 1] = lengths + lengths * damping
-    return np.linalg.solve(rows, overlaps / lengths)
+    try:
+        return np.linalg.solve(rows, overlaps / lengths)
+    except np.linalg.LinAlgError:  # rounding has cancelled the damping
+        return np.linalg.lstsq(rows, overlaps / lengths, rcond=None)[0]

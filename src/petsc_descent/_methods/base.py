@@ -53,6 +53,16 @@ class Method(ABC):
         """Whether PETSc's Newton may take those that are too short to gain."""
         return False
 
+    @property
+    def needs_jacobian(self) -> bool:
+        """Whether it takes a matrix-free one, where steps on the residual would be cheaper."""
+        return False
+
+    @property
+    def recovers(self) -> bool:
+        """Whether it may go on where Newton's method would fail."""
+        return True
+
     def counts_rounds(self, program_expects_newton: bool) -> bool:
         """Whether an iteration under SNES is a round of many steps."""
         return False

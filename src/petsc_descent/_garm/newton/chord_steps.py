@@ -5,7 +5,6 @@ from __future__ import annotations
 import enum
 import math
 
-from ..._methods.rounding import noise_level
 from .confirmation import Confirmation
 from .forcing import TRUSTED_FALL, Goals
 from .guard import Saving
@@ -67,7 +66,8 @@ class ChordSteps(Part):
         if is_noise and length < short_step and not path.is_at_start:
             return self._stay(length)
         is_taken = path.try_step() < (1 if forecast.is_approximate else CONTRACTION) * before
-        if not is_taken and length < short_step and self._is_at_rounding():
+        # A Jacobian that is far too stiff also gives a tiny step in vain.
+        if not is_taken and length < short_step and path.is_at_rounding(path.spare):
             memory.noise = before
             return self._stay(length)
         path.rest.axpy(-1, path.new.f)
@@ -109,12 +109,6 @@ class ChordSteps(Part):
         is_expected = self._memory.ends_early or is_out_of_reach
         is_next_short = length * step.after < short_step * step.before
         return is_expected and is_next_short and step.after <= TRUSTED_FALL * first
-
-    def _is_at_rounding(self) -> bool:
-        """A Jacobian that is far too stiff also gives a tiny step in vain."""
-        path = self._path
-        is_trusted = path.now.norm <= TRUSTED_FALL * path.first.norm
-        return is_trusted or path.now.norm <= noise_level(self._system, path.now, path.spare)
 
     def _stay(self, length: float) -> Outcome:
         """The step measures the error. If the program's test wants more, Newton's step is next."""

@@ -6,54 +6,27 @@ import math
 
 import numpy as np
 
-from ..._system import Breakdown, Failure
 from .forcing import Goals, linear_goal
-from .globalization.line_search import newton_step
 from .guard import Saving
 from .inexact import InexactSolves
+from .newton_steps import NewtonSteps
 from .parts import Part, Shared
 from .path import Known
 from .refinement import refine
 from .reuse import CONTRACTION, FAR, Step
 from .singularity import note_singularity
 
-#: Near a local minimum of the residual, steps leave more than this.
-_PROGRESS = 0.95
-
 
 class FreshSteps(Part):
-    def __init__(self, shared: Shared, solves: InexactSolves) -> None:
+    def __init__(self, shared: Shared, solves: InexactSolves, newtons: NewtonSteps) -> None:
         super().__init__(shared)
-        self._solves, self._jacobians = solves, 0
-        #: The least residual on Newton's own path, and whether its last step there lowered that.
-        self._lowest, self._progresses = shared.path.now.norm, True
-
-    def update_jacobian(self) -> None:
-        path, memory = self._path, self._memory
-        self._system.follow_newton(path.is_newtons)
-        if self._jacobian.update(path.now) and not memory.forecast.is_approximate:
-            memory.secants.clear()
-        memory.jacobian.reset()
-        self._linear.forget()
-        path.known = Known.NOTHING
-
-    def spend_jacobian(self) -> None:
-        """The program's limit on iterations caps them. Only Newton's own steps may pass it, while
-        they make progress, so that a saving that was undone does not cost the solve.
-        """
-        path, limit = self._path, self._system.tolerances.max_it
-        if (
-            path.newton_steps if path.is_newtons and self._progresses else self._jacobians
-        ) >= limit:
-            raise Breakdown(Failure.LIMIT, "it has formed as many Jacobians as the limit allows")
-        self._jacobians += 1
-        self.update_jacobian()
+        self._solves, self._newtons = solves, newtons
 
     def take(self, goals: Goals, is_counted: bool) -> None:
         """`is_counted` where the step by itself must gain what Newton's would."""
         jacobian = self._jacobian
         if jacobian.checks_steps and jacobian.ksp_is_exact:  # the checks see every entry
-            self.take_newtons(is_solved=jacobian.is_direct and self._refines(goals))
+            self._newtons.take(is_solved=jacobian.is_direct and self._refines(goals))
             return
         if savings := self._choose_savings():
             has_won = self._takes_inexact(goals, savings, is_counted)
@@ -61,18 +34,7 @@ class FreshSteps(Part):
             if has_won:
                 return
             jacobian.prepare_retry(self._path.now)
-        self.take_newtons()
-
-    def take_newtons(self, is_solved: bool = False) -> None:
-        path, before = self._path, self._path.now.norm
-        if not is_solved:
-            self._linear.rebuild_pc()
-        newton_step(self._system, self._jacobian, path, is_solved)
-        if path.is_newtons:
-            self._progresses = path.now.norm < _PROGRESS * self._lowest
-            self._lowest = min(self._lowest, path.now.norm)
-        error = self._linear.error_of_step(path.new, path.now)
-        self._learn(Step(before, path.now.norm, error, is_fresh=True))
+        self._newtons.take()
 
     def _keeps_pc(self) -> bool:
         jacobian = self._jacobian
@@ -126,7 +88,7 @@ class FreshSteps(Part):
         if new.norm > CONTRACTION * before or not self._leaves_no_field_behind():
             return False
         path.advance(length, savings, Known.ERROR)
-        self._learn(Step(before, new.norm, self._system.norm(rest) / before, is_fresh=True))
+        self._newtons.learn(Step(before, new.norm, self._system.norm(rest) / before, is_fresh=True))
         return True
 
     def _leaves_no_field_behind(self) -> bool:
@@ -137,7 +99,3 @@ class FreshSteps(Part):
         nonlinear = path.rest.array_r
         np.copyto(path.step.array, nonlinear, where=abs(nonlinear) < abs(path.step.array_r))
         return self._weights.is_progress(path.step, FAR, path.now, path.new)
-
-    def _learn(self, step: Step) -> None:
-        self._memory.forecast.record(step)
-        self._memory.jacobian.charge(step.error, self._costs)

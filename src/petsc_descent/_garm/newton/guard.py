@@ -16,6 +16,7 @@ class Saving(enum.Enum):
     ACTIVE_SET = "an active set from the linear model"
     SECANTS = "secants"
     RESIDUAL_STEPS = "steps on the residual"
+    LONG_STEPS = "longer steps than backtracking takes"
 
     __hash__ = object.__hash__  # Enum's own is written in Python
 

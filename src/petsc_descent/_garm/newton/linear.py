@@ -7,6 +7,7 @@ import math
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from ..._bounds import Array
 from ..._jacobian import Jacobian
 from ..._linalg.gcr import GCR
 from ..._petsc import PETSc, calls
@@ -32,12 +33,27 @@ class Request(NamedTuple):
     may_give_up: bool = False
 
 
+class _Operator:
+    """J, with the shift of a solve where J cannot take that itself."""
+
+    def __init__(self, jacobian: Jacobian) -> None:
+        self.jacobian = jacobian
+        self.shift: Array | None = None
+
+    def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.jacobian.multiply(v, out)
+        if self.shift is not None:
+            out.array[:] += self.shift * v.array_r
+
+
 class LinearModel:
     """Each solve takes from the residual r what it adds to d, and gives the new ‖r‖."""
 
     def __init__(self, system: System, jacobian: Jacobian, account: PCAccount, depth: int) -> None:
         self._system, self._jacobian, self._account, self._depth = system, jacobian, account, depth
-        self._gcr = GCR(system, jacobian.multiply, jacobian.precondition, depth)
+        self._operator = _Operator(jacobian)
+        self._gcr = GCR(system, self._operator.multiply, jacobian.precondition, depth)
+        self._for_shifts: tuple[PETSc.Vec, PETSc.Vec] | None = None
         #: Of the last solve.
         self.has_given_up = False
 
@@ -74,6 +90,30 @@ class LinearModel:
             if norm and self._account.steps_a_digit * digits(request.wanted / norm) > self._depth:
                 return self._by_programs_ksp(r, d, norm, request.wanted / norm)
         return self._by_gcr(r, d, request)
+
+    def solve_shifted(
+        self, shift: Array, r: PETSc.Vec, d: PETSc.Vec, fall: float, is_new: bool = False
+    ) -> bool:
+        """d = (J + diag shift)⁻¹r, and r stays. Unless the shift `is_new`, M is built for it."""
+        system, jacobian = self._system, self._jacobian
+        if jacobian.is_direct and not is_new:
+            jacobian.precondition(r, d)
+            return system.norm(d) < math.inf
+        self._for_shifts = self._for_shifts or (system.vector(), system.vector())
+        diagonal, rest = self._for_shifts
+        diagonal.array[:] = shift
+        with jacobian.shifted(diagonal, rebuilds_pc=is_new) as is_in_jacobian:
+            if is_in_jacobian:
+                return jacobian.solve(r, d, fall) > 0 and system.norm(d) < math.inf
+            d.set(0)
+            self._operator.shift, wanted = shift, fall * system.norm(r)
+            self.forget()
+            try:
+                left = self._by_gcr(r.copy(rest), d, Request(wanted, in_all=wanted))
+            finally:
+                self._operator.shift = None
+                self.forget()
+        return left <= wanted and system.norm(d) < math.inf
 
     def _by_factors(self, r: PETSc.Vec, d: PETSc.Vec) -> float:
         """What they leave counts as linearization error, so no product is needed."""
@@ -133,7 +173,7 @@ class LinearModel:
         if not is_slow or self.has_given_up:
             return norm
         self.release()
-        if jacobian.ksp_is_short:
+        if jacobian.ksp_is_short and self._operator.shift is None:
             return self._by_programs_ksp(r, d, norm, wanted / norm)
         return self._without_restarts(r, d, wanted)
 
@@ -148,7 +188,7 @@ class LinearModel:
 
     def _without_restarts(self, r: PETSc.Vec, d: PETSc.Vec, wanted: float) -> float:
         system = self._system
-        iterates = steps(_Model(system, self._jacobian, r), self._depth)
+        iterates = steps(_Model(system, self._operator, r), self._depth)
         with system.scratch("DescentLongSolve"), closing(iterates), suppress(Breakdown):
             for point in itertools.islice(iterates, self._jacobian.most_krylov_steps):
                 if point.norm <= wanted or system.residuals_left() <= 0:
@@ -163,9 +203,9 @@ class _Model(View):
 
     linear = preconditioned = True
 
-    def __init__(self, outer: System, jacobian: Jacobian, b: PETSc.Vec) -> None:
+    def __init__(self, outer: System, operator: _Operator, b: PETSc.Vec) -> None:
         super().__init__(outer)
-        self._jacobian, self.b = jacobian, b
+        self._operator, self.b = operator, b
 
     def start(self, in_place: bool = False) -> Point:
         point = self.point()
@@ -175,11 +215,11 @@ class _Model(View):
 
     def multiply(self, v: PETSc.Vec, out: PETSc.Vec) -> None:
         self.counts["Krylov steps"] += 1
-        self._jacobian.multiply(v, out)
+        self._operator.multiply(v, out)
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
         self.multiply(u, out)
         out.axpy(-1, self.b)
 
     def precondition(self, f: PETSc.Vec, out: PETSc.Vec, at: PETSc.Vec) -> None:
-        self._jacobian.precondition(f, out)
+        self._operator.jacobian.precondition(f, out)

@@ -7,6 +7,7 @@ from ..._system import Point, System
 from ..costs import Costs, costs_of
 from ..weights import Probes, Weights
 from .bounded_model import BoundedModel
+from .globalization import Globalization
 from .guard import Guard, Saving
 from .linear import LinearModel
 from .pairs import Pairs
@@ -44,6 +45,7 @@ class Shared:
         start: Point,
         savings: frozenset[Saving],
         depth: int,
+        globalization: Globalization,
     ) -> None:
         #: Whether this SNES has solved before, so that a program may be steering by its counts.
         self.is_in_sequence = "guard" in system.lasting
@@ -52,6 +54,7 @@ class Shared:
         if "rounds" not in system.learnt:
             system.learnt["rounds"] = Memory()
         self.system, self.jacobian, self.depth = system, jacobian, depth
+        self.globalization = globalization
         self.guard: Guard = system.lasting["guard"]
         self.memory: Memory = system.learnt["rounds"]
         self.memory.secants.clear()

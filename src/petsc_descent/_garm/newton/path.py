@@ -6,8 +6,10 @@ import enum
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..._methods.rounding import noise_level
 from ..._petsc import PETSc
 from ..._system import Point, System
+from .forcing import TRUSTED_FALL
 from .guard import Saving
 
 
@@ -42,6 +44,8 @@ class Path:
         self.is_past_failure = False
         #: What Newton's method would have taken so far.
         self.newtons_residuals = 1
+        #: Of the last step on a new Jacobian, before any line search.
+        self.newtons_length = 0.0
         #: In this round, before any line search.
         self.longest_step = 0.0
         #: Those that have moved the iterate in this solve.
@@ -64,6 +68,11 @@ class Path:
     def spare(self) -> Point:
         return Point(self.step, self.rest)
 
+    def is_at_rounding(self, spare: Point) -> bool:
+        """Whether a step that gains nothing may be put down to that."""
+        is_trusted = self.now.norm <= TRUSTED_FALL * self.first.norm
+        return is_trusted or self.now.norm <= noise_level(self._system, self.now, spare)
+
     def try_step(self) -> float:
         """Put u − d in `new`, and give the norm of its residual."""
         new, self.known = self.new, Known.NOTHING
@@ -85,9 +94,10 @@ class Path:
         self.longest_step = max(self.longest_step, length)
         self.now, self.new = self.new, self.now
 
-    def leave_newtons(self) -> None:
+    def leave_newtons(self, at: Point | None = None) -> None:
+        """`at` is the last point on it, if that is not the iterate."""
         if self.is_newtons and self.newton_steps:
-            self._anchor = self.now.u.copy(self._anchor or self._system.vector())
+            self._anchor = (at or self.now).u.copy(self._anchor or self._system.vector())
         self.is_newtons = False
 
     def checkpoint(self) -> Checkpoint:
@@ -103,6 +113,12 @@ class Path:
         self.known, self.moves = Known.NOTHING, self.moves + 1
         if self.is_newtons:
             self.savings.clear()
+
+    def start_again(self) -> None:
+        """From the first guess, away from Newton's path."""
+        self.leave_newtons()
+        self.now.assign(self.first)
+        self.known, self.moves = Known.NOTHING, self.moves + 1
 
     def return_to_newtons(self) -> None:
         (self._anchor or self.first.u).copy(self.now.u)

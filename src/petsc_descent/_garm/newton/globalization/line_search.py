@@ -1,8 +1,12 @@
-"""Newton's own step, by the program's KSP and line search."""
+"""Newton's own step, by the program's KSP and line search.
+
+Both parts raise `Breakdown` where Newton's method would fail.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from ...._jacobian import Jacobian
 from ...._petsc import PETSc
@@ -11,11 +15,18 @@ from ..path import Known, Path
 from ..singularity import note_singularity
 
 
-def newton_step(system: System, jacobian: Jacobian, path: Path, is_solved: bool) -> None:
-    """J must be new, and so must M unless the step `is_solved` for already.
+class Direction(NamedTuple):
+    """Of the step in `path.step`."""
 
-    It raises `Breakdown` where Newton's method would fail.
-    """
+    length: float
+    #: Whether the linear solve has converged.
+    is_accurate: bool
+    #: Of the length since Newton's last step in this solve.
+    growth: float
+
+
+def newtons_direction(system: System, jacobian: Jacobian, path: Path, is_solved: bool) -> Direction:
+    """J must be new, and so must M unless the step `is_solved` for already."""
     now, new, step = path.now, path.new, path.step
     system.counts["steps"] += 1
     system.counts["Newton steps"] += 1
@@ -30,16 +41,27 @@ def newton_step(system: System, jacobian: Jacobian, path: Path, is_solved: bool)
         jacobian.precondition(now.f, new.u)
         if not 0 < system.norm(new.u) < math.inf:
             raise Breakdown(Failure.PRECONDITIONER, "the preconditioner is singular")
+    last, path.newtons_length = path.newtons_length, length
+    return Direction(length, reason > 0, length / last if last else 1.0)
+
+
+def programs_search(
+    system: System, jacobian: Jacobian, path: Path, direction: Direction, may_pass_failure: bool
+) -> None:
+    """With `may_pass_failure`, a step that halves ‖f‖ counts though its linear solve has failed."""
+    now, new, length = path.now, path.new, direction.length
+    if not (direction.is_accurate or may_pass_failure):
+        raise _unsolved()
     residuals = system.residuals_taken()
-    has_moved = jacobian.search(now, step, new)
+    has_moved = jacobian.search(now, path.step, new)
     path.newtons_residuals += (system.residuals_taken() - residuals) * path.is_newtons
     if has_moved:
-        if reason < 0:
+        if not direction.is_accurate:
             if new.norm > now.norm / 2:
-                raise Breakdown(Failure.LINEAR_SOLVE, "the linear solve did not converge")
+                raise _unsolved()
             path.is_past_failure |= path.is_newtons
             length = max(length, system.norm(now.u))  # such a step says nothing about the error
-    elif reason > 0 and length <= system.tolerances.stol * system.norm(now.u):
+    elif direction.is_accurate and length <= system.tolerances.stol * system.norm(now.u):
         new.assign(now)  # rounding may hide what so short a step gains
     elif new.norm == math.inf:
         raise Breakdown(Failure.NOT_FINITE, "the residual is NaN or infinite after the step")
@@ -50,3 +72,7 @@ def newton_step(system: System, jacobian: Jacobian, path: Path, is_solved: bool)
             "minimum or a wrong Jacobian; try a looser tolerance or another initial guess",
         )
     path.advance(length, None, Known.NEWTONS_SOLVE)
+
+
+def _unsolved() -> Breakdown:
+    return Breakdown(Failure.LINEAR_SOLVE, "the linear solve did not converge")
