@@ -53,9 +53,9 @@ class Flow(Part):
             return False
         if path.is_at_start and not jacobian.is_stored:  # it would need the same Jacobian
             return False
-        if failure is not None and failure.failure is Failure.STALLED:
-            return not path.is_at_rounding(path.new)
-        return failure is None or failure.failure is not Failure.LIMIT
+        kind = failure and failure.failure
+        is_at_rounding = path.is_at_rounding(path.new if kind is Failure.STALLED else None)
+        return not is_at_rounding and kind is not Failure.LIMIT
 
     def recovers(self) -> bool:
         """In silence, from the first guess. False with the iterate as it was."""

@@ -113,6 +113,7 @@ class _Solve(Part):
             self._settle(self._progress)
         elif not is_stuck:
             self._return_to_newton()
+        self._has_failed |= is_stuck
         if (is_stuck or self._is_hopeless()) and not self._recovers():
             self._catch_up()
 

@@ -68,10 +68,13 @@ class Path:
     def spare(self) -> Point:
         return Point(self.step, self.rest)
 
-    def is_at_rounding(self, spare: Point) -> bool:
-        """Whether a step that gains nothing may be put down to that."""
-        is_trusted = self.now.norm <= TRUSTED_FALL * self.first.norm
-        return is_trusted or self.now.norm <= noise_level(self._system, self.now, spare)
+    def is_at_rounding(self, spare: Point | None) -> bool:
+        """Whether a step that gains nothing may be put down to that. With a spare point it
+        spends a residual on the question.
+        """
+        if self.now.norm <= TRUSTED_FALL * self.first.norm:
+            return True
+        return spare is not None and self.now.norm <= noise_level(self._system, self.now, spare)
 
     def try_step(self) -> float:
         """Put u − d in `new`, and give the norm of its residual."""

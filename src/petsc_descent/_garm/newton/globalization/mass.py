@@ -18,22 +18,30 @@ _A_FIELD = 16
 
 
 class Mass:
-    """From the stored J, which must be that of the first guess."""
-
     def __init__(self, system: System, jacobian: Jacobian, probes: Probes) -> None:
         self._system, self._jacobian, self._probes = system, jacobian, probes
-        diagonal = self._diagonal()
-        self._least = abs(diagonal)
-        self.signs = np.where(self._are_negated(diagonal), -1.0, 1.0)
+        #: Those of the first Jacobian with no row of zeros. Later ones never fall below them.
+        self._least: Array | None = None
+        self.sizes = self.signs = np.zeros(0)
 
-    def sizes(self) -> Array:
-        """For the stored J. They never fall below the first, as where a material yields."""
-        system, sizes = self._system, np.maximum(abs(self._diagonal()), self._least)
-        if system.on_any_rank(not sizes.all()):
+    def update(self, negligible: float = 0.0) -> None:
+        """For the stored J, whose entries count as zero up to `negligible`."""
+        system, diagonal = self._system, self._diagonal()
+        diagonal[abs(diagonal) <= negligible] = 0
+        sizes = abs(diagonal) if self._least is None else np.maximum(abs(diagonal), self._least)
+        is_empty = sizes == 0
+        if system.on_any_rank(bool(is_empty.any())):
+            is_empty &= self._terms() <= negligible
             count = system.sum_over_ranks(np.count_nonzero(sizes))
-            typical = system.sum_over_ranks(sizes.sum()) / count if count else 1.0
-            sizes[(sizes == 0) & (self._terms() == 0)] = typical  # a row of zeros
-        return sizes
+            sizes[is_empty] = system.sum_over_ranks(sizes.sum()) / count if count else 1.0
+        self.sizes = sizes
+        if self._least is None:
+            self.signs = np.where(self._are_negated(diagonal), -1.0, 1.0)
+            self._least = None if system.on_any_rank(bool(is_empty.any())) else sizes
+
+    def start_again(self, negligible: float) -> None:
+        self._least = None
+        self.update(negligible)
 
     def _terms(self) -> Array:
         return sizes_of_terms(self._system, self._jacobian, np.ones(1))

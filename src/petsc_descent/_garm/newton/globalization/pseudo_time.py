@@ -22,6 +22,9 @@ from .step_length import ROUGH_SOLVE
 
 #: Far below the diagonal, so the first step smooths over about ten cells.
 _FIRST_SHIFT = 1e-2
+#: Above this a step is explicit, and only a diagonal that is far too small can need more. The
+#: error is then taken for a polynomial of degree 4 at most, and the next diagonal is trusted anew.
+_EXPLICIT = 100.0
 #: The error to aim at, as a share of the step. One above 1 refuses the step.
 _AIM = 0.5
 #: σ falls by this factor after every step, so that the steps become Newton's.
@@ -38,6 +41,8 @@ _OVERFLOW = 1e300
 _LOCAL_TRIALS = 8
 #: A linear solve that fails may be dear, so only this many are allowed.
 _FAILED_SOLVES = 4
+#: A shift of a diagonal this small leaves what PETSc takes for a zero pivot.
+_ZERO_PIVOT = 1e-13
 #: The tolerance of a step's linear solve.
 _LINEAR_FALL = 1e-3
 
@@ -48,7 +53,7 @@ class PseudoTime(Part):
     def __init__(self, shared: Shared, spend_jacobian: Callable[[], None], budget: int) -> None:
         super().__init__(shared)
         self._spend_jacobian, self._budget, self._trials_left = spend_jacobian, budget, budget
-        self._mass: Mass | None = None
+        self._mass = Mass(shared.system, shared.jacobian, shared.memory.probes)
         self._shift, self._most_fall = _FIRST_SHIFT, _MOST_CHANGE
         self._row_shifts = np.zeros(shared.path.first.u.getLocalSize())
         self._lowest = self._highest_speed = shared.path.first.norm
@@ -62,12 +67,11 @@ class PseudoTime(Part):
         """On a new Jacobian. It raises `Breakdown` where it can go no further."""
         system, path = self._system, self._path
         self._spend_jacobian()
-        self._mass = self._mass or Mass(system, self._jacobian, self._memory.probes)
-        self._sizes, self._signs, refusals = self._mass.sizes(), self._mass.signs, 0
+        self._mass.update()
+        refusals = 0
         while (error := self._try()) >= 1:
             if refusals >= _LOCAL_TRIALS or not self._shifts_rows(error):
-                factor = min(max(error / _AIM, _LEAST_CHANGE), _MOST_CHANGE)
-                self._shift *= factor if error < math.inf else _BLIND_CHANGE
+                self._shift *= self._rise(error)
             refusals += 1
         self.speed = self._norm(self._shifts() * path.step.array_r)
         length, size = system.norm(path.step), system.norm(path.new.u)
@@ -76,8 +80,16 @@ class PseudoTime(Part):
         growth = min(_LEAST_CHANGE * self._most_fall, _MOST_CHANGE)
         self._most_fall = _LEAST_CHANGE if refusals else growth
         self._shift *= max(min(error, _AIM) / _AIM * _SAFETY, 1 / self._most_fall)
-        self._row_shifts /= _BLIND_CHANGE
+        self._shift = min(self._shift, _EXPLICIT)
+        self._row_shifts = self._row_shifts / _BLIND_CHANGE
         self._review(is_short=length <= system.tolerances.stol * size)
+
+    def _rise(self, error: float) -> float:
+        """Of σ, after a refusal."""
+        if error == math.inf:
+            return _BLIND_CHANGE
+        most = max(error**0.25, _MOST_CHANGE) if self._shift > _EXPLICIT else _MOST_CHANGE
+        return min(max(error / _AIM, _LEAST_CHANGE), most)
 
     def _review(self, is_short: bool) -> None:
         norm = self._path.now.norm
@@ -88,7 +100,7 @@ class PseudoTime(Part):
         self.has_arrived = is_short or norm <= max(TRUSTED_FALL * self._highest_speed, target)
 
     def _shifts(self) -> Array:
-        return self._signs * self._sizes * (self._shift + self._row_shifts)
+        return self._mass.signs * self._mass.sizes * (self._shift + self._row_shifts)
 
     def _try(self) -> float:
         """Put a step in `new`, and its linearization error in `rest`. Gives the share of the step
@@ -101,12 +113,12 @@ class PseudoTime(Part):
             raise Breakdown(Failure.STALLED, "the flow in pseudo-time does not settle")
         system.follow_newton(False)
         self._revisit()
-        has_mass = self._sizes > 0
+        has_mass = self._mass.sizes > 0
         # A constraint is approached at the rate of a fixed value, so that σ shortens every step.
         np.multiply(now.f.array_r, np.where(has_mass, 1, 1 / (1 + self._shift)), out=rest.array)
         if not self._linear.solve_shifted(self._shifts(), rest, step, _LINEAR_FALL, is_new=True):
             return self._after_failed_solve()
-        work = (self._signs * has_mass * now.f.array_r.conj() * step.array_r).real.sum()
+        work = (self._mass.signs * has_mass * now.f.array_r.conj() * step.array_r).real.sum()
         if system.sum_over_ranks(work) < 0 and self._shift < 1:
             return math.inf  # against the flow: the step is too long for a mode that grows
         jacobian.limit(now.u, step, new.u)
@@ -124,7 +136,7 @@ class PseudoTime(Part):
 
     def _share_of_correction(self) -> float:
         step = self._path.step.array_r
-        weights = np.sqrt(self._sizes) if self._weighed(step) else 1.0
+        weights = np.sqrt(self._mass.sizes) if self._weighed(step) else 1.0
         step, correction = weights * step, weights * self._correction.array_r
         wrong, whole = self._norm(correction), self._norm(step)
         # A step that only lags behind a runaway is safe, and shows the sooner where that ends.
@@ -141,6 +153,9 @@ class PseudoTime(Part):
         self._failed_solves += 1
         if self._failed_solves >= _FAILED_SOLVES:
             raise Breakdown(Failure.LINEAR_SOLVE, "the shifted linear solves do not converge")
+        sizes = self._mass.sizes
+        if self._system.on_any_rank(bool(((sizes > 0) & (sizes <= _ZERO_PIVOT)).any())):
+            self._mass.start_again(negligible=_ZERO_PIVOT)
         return math.inf
 
     def _shifts_rows(self, error: float) -> bool:
@@ -148,13 +163,13 @@ class PseudoTime(Part):
         if not _EXPLOSIVE < error < math.inf:
             return False
         path, errors = self._path, abs(self._path.rest.array_r)
-        bound = _CULPRIT * self._weighed(path.step.array_r) * np.sqrt(self._sizes)
-        rows = ~(errors <= np.maximum(bound, abs(path.now.f.array_r))) & (self._sizes > 0)
+        bound = _CULPRIT * self._weighed(path.step.array_r) * np.sqrt(self._mass.sizes)
+        rows = ~(errors <= np.maximum(bound, abs(path.now.f.array_r))) & (self._mass.sizes > 0)
         self._row_shifts[rows] = _MOST_CHANGE * np.maximum(self._row_shifts[rows], self._shift)
         return self._system.on_any_rank(bool(rows.any()))
 
     def _weighed(self, step: Array) -> float:
-        return self._norm(np.sqrt(self._sizes) * step)
+        return self._norm(np.sqrt(self._mass.sizes) * step)
 
     def _norm(self, entries: Array) -> float:
         square = self._system.sum_over_ranks(float(np.vdot(entries, entries).real))
