@@ -164,6 +164,21 @@ def test_the_flow_starts_where_every_row_of_the_jacobian_is_about_zero(start, we
     assert ours.error() < 1e-6
 
 
+@pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
+@pytest.mark.parametrize("is_inner", [False, True])
+def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(is_inner):
+    class Degenerate(Model):
+        def equations(self, u):
+            return self.stiffness @ u**3 - 5
+
+        def jacobian(self, u):
+            return self.stiffness * 3 * u**2
+
+    pc = "redundant -redundant_" if is_inner else "lu -"
+    ours = Degenerate("GARM", f"-pc_type {pc}pc_factor_mat_solver_type mumps")
+    assert ours.solve() > 0
+
+
 def test_the_flow_holds_back_only_the_rows_whose_exponentials_explode():
     class Junctions(Model):
         def equations(self, u):

@@ -41,7 +41,8 @@ class Buckling:
         return values, 1 / (len(values) - 1), slice(*u.getOwnershipRange())
 
     def _residual(self, snes, u, f):
-        if self.entries is not None and snes.getJacobian()[0].getType() != "mffd":
+        is_difference = self.snes.getJacobian()[0].getType() == "mffd"
+        if self.entries is not None and u.getSize() == self.x.getSize() and not is_difference:
             assert np.array_equal(_CSR(self.snes.getJacobian()[1])[2], self.entries)
         values, h, mine = self._rows(u)
         inner = np.r_[0, values[1:-1], 0]

@@ -29,7 +29,7 @@ from support import (
 )
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("_replacing_always")]
-NO_SAVINGS = " ".join(
+NO_SAVINGS = "-snes_garm_globalization linesearch " + " ".join(
     f"-snes_garm_{saving} false"
     for saving in ("reuse_jacobian", "reuse_pc", "forcing", "secants", "predictor", "active_set")
 )

@@ -247,12 +247,15 @@ def has_failed(pc: PETSc.PC) -> bool:
 
 
 def clear_failure(pc: PETSc.PC) -> None:
-    """An incomplete factorisation that once met a zero pivot stays failed until it is reset."""
+    """An incomplete factorisation that once met a zero pivot stays failed until it is reset, and
+    MUMPS, also within another preconditioner, until it is given what looks like a new pattern.
+    """
     call("PCSetFailedReason", pc, 0)
+    operators = pc.getOperators()
     if pc.getType() in ("ilu", "icc", "bjacobi"):
-        operators = pc.getOperators()
         pc.reset()
-        pc.setOperators(*operators)
+    call("PCSetOperators", pc, None, None)
+    pc.setOperators(*operators)
 
 
 def detach_from_python(kind: str, handle: int) -> None:

@@ -22,7 +22,8 @@ class Mass:
         self._system, self._jacobian, self._probes = system, jacobian, probes
         #: Those of the first Jacobian with no row of zeros. Later ones never fall below them.
         self._least: Array | None = None
-        self.sizes = self.signs = np.zeros(0)
+        self.sizes: Array = np.zeros(0)
+        self.signs: Array = np.zeros(0)
 
     def update(self, negligible: float = 0.0) -> None:
         """For the stored J, whose entries count as zero up to `negligible`."""
@@ -32,7 +33,7 @@ class Mass:
         is_empty = sizes == 0
         if system.on_any_rank(bool(is_empty.any())):
             is_empty &= self._terms() <= negligible
-            count = system.sum_over_ranks(np.count_nonzero(sizes))
+            count = self._count(sizes)
             sizes[is_empty] = system.sum_over_ranks(sizes.sum()) / count if count else 1.0
         self.sizes = sizes
         if self._least is None:
@@ -42,6 +43,9 @@ class Mass:
     def start_again(self, negligible: float) -> None:
         self._least = None
         self.update(negligible)
+
+    def _count(self, entries: Array) -> float:
+        return self._system.sum_over_ranks(int(np.count_nonzero(entries)))
 
     def _terms(self) -> Array:
         return sizes_of_terms(self._system, self._jacobian, np.ones(1))
@@ -62,14 +66,14 @@ class Mass:
         if not system.on_any_rank(bool(is_negative.any())):
             return is_negative
         is_fixed = self._probes.fixed_rows(system, jacobian)
-        coupled = system.sum_over_ranks(np.count_nonzero(~is_fixed))
+        coupled = self._count(~is_fixed)
         is_doubtful = is_negative & ~is_fixed
         mark, indicator, image = system.mark(), system.vector(), system.vector()
         indicator.array[:] = is_doubtful
         jacobian.multiply(indicator, image)
         excess = (image.array_r.real[is_doubtful] / diagonal[is_doubtful] - 1).sum()
         system.release(mark)
-        count, excess = map(system.sum_over_ranks, (np.count_nonzero(is_doubtful), excess))
+        count, excess = self._count(is_doubtful), system.sum_over_ranks(excess)
         # A field of algebraic equations has many rows, and no couplings to show.
         is_convention = count >= coupled / _A_FIELD and (
             excess < 0 or (excess == 0 and count >= _A_FIELD)
