@@ -73,8 +73,11 @@ class Jacobian(ABC):
         """Whether they want `update` called in this round."""
 
     @abstractmethod
-    def update(self, at: Point) -> bool:
-        """Form J at this point, and leave M as it is. False if a lag has kept the old J."""
+    def update(self, at: Point, is_for_shift: bool = False) -> bool:
+        """Form J at this point. False if a lag has kept the old one.
+
+        M is left as it is, if there is one or J `is_for_shift`, and so may be singular.
+        """
 
     @abstractmethod
     def follow(self, at: Point) -> bool:

@@ -13,10 +13,11 @@ from .._garm.newton.singularity import SINGULAR_START
 from .._petsc import PETSc
 from .._system import Breakdown, Failure
 from .diagnosis import words
-from .diagnosis.examination import Examination, is_out_of_memory
+from .diagnosis.examination import Examination
 from .diagnosis.policy import may_probe, suspicion
 from .nonlinear_system import DOMAIN_REASON, NOT_FINITE_REASON, NonlinearSystem
 from .snes_loop import Loop
+from .trial_errors import is_out_of_memory
 
 REASONS = {
     Failure.PRECONDITIONER: -3,  # DIVERGED_LINEAR_SOLVE

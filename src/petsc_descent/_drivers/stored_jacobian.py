@@ -131,7 +131,7 @@ class StoredJacobian(Jacobian):
         self._null_space = self._operator.getNullSpace()
         self._left_null_space = self._pc_matrix.getTransposeNullSpace()
 
-    def update(self, at: Point) -> bool:
+    def update(self, at: Point, is_for_shift: bool = False) -> bool:
         snes, system, stored = self._snes, self._system, self._stored
         residuals, is_lagged = snes.getFunctionEvaluations(), self.is_lagged()
         self.is_stored = False
@@ -143,7 +143,8 @@ class StoredJacobian(Jacobian):
         if stored.versions != last and self._pc_matrix.getType() != "mffd":
             system.counts["Jacobians"] += 1
             self._note(colours=max(snes.getFunctionEvaluations() - residuals - 1, 0))
-        if stored.pc_version is None or (is_lagged and not system.lag_keeps_pc):
+        is_due = stored.pc_version is None or (is_lagged and not system.lag_keeps_pc)
+        if is_due and not is_for_shift:
             self.build_pc()
         self._preconditioner.reuse(True)
         return stored.versions != last or not has_entries(self._operator)

@@ -9,6 +9,13 @@ from .._petsc import PETSc, calls
 from .._petsc.collector import call_uncollected
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Newer versions of petsc4py wrap the exception of a callback."""
+    if isinstance(error, PETSc.Error):
+        return error.ierr == calls.MEMORY_ERROR or is_out_of_memory(error.__cause__)
+    return isinstance(error, MemoryError)
+
+
 class TrialErrors:
     """For one solve."""
 
@@ -36,9 +43,9 @@ class TrialErrors:
     def _error_of(action: Callable[..., Any], arguments: tuple[Any, ...]) -> Exception | None:
         try:
             call_uncollected(action, *arguments)
-        except (MemoryError, ImportError):
-            raise
         except Exception as error:
+            if isinstance(error, ImportError) or is_out_of_memory(error):
+                raise
             for argument in arguments:
                 if isinstance(argument, PETSc.Vec):
                     calls.unlock(argument)

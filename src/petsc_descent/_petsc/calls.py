@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from . import PETSc
 
-USER_ERROR = 83  # PETSC_ERR_USER
+MEMORY_ERROR, USER_ERROR = 55, 83  # PETSC_ERR_MEM, PETSC_ERR_USER
 
 
 @functools.cache

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._distribute import matrix_of, vector_of
 from .._drivers.diagnosis import words
-from .._drivers.diagnosis.examination import PETSC_ERR_MEM, PETSC_ERR_ZERO_PIVOT
+from .._drivers.diagnosis.examination import PETSC_ERR_ZERO_PIVOT
 from .._drivers.outcome import driver_of
 from .._garm.newton.singularity import SINGULAR_START
-from .._petsc import PETSc
+from .._petsc import PETSc, calls
 from . import inputs
 from .equations import Ending, Equations, Point
 from .session import RefusedByPETSc, Session, outcome, set_method, set_preconditioner
@@ -71,7 +71,7 @@ class Run:
     def _note(self, refusal: RefusedByPETSc) -> None:
         equations = self.equations
         equations.jacobian_trouble = str(refusal)
-        if refusal.code == PETSC_ERR_MEM:
+        if refusal.code == calls.MEMORY_ERROR:
             equations.jacobian_trouble = words.NO_MEMORY_FOR_FACTORS
         elif refusal.code == PETSC_ERR_ZERO_PIVOT:  # of a dense matrix, whose LU exchanges rows
             equations.jacobian_trouble = words.SINGULAR

@@ -59,8 +59,8 @@ class StoredReducedJacobian(StoredJacobian, ReducedJacobian):
     def hold(self, active: Array) -> bool:
         return self._matrices.hold(active)
 
-    def update(self, at: Point) -> bool:
-        is_new = super().update(at)
+    def update(self, at: Point, is_for_shift: bool = False) -> bool:
+        is_new = super().update(at, is_for_shift)
         if self.is_lagged() and not self._pc_has_active_set():
             self._rebuild_pc()
         return is_new

@@ -14,25 +14,19 @@ from ..._methods.rounding import noise_level
 from ..._petsc import PETSc, calls
 from ..._system import Breakdown, Failure, Point
 from ..nonlinear_system import NonlinearSystem
+from ..trial_errors import is_out_of_memory
 from . import factors, words
 from .factors import Fault
 from .rows import first_not_finite, highest_row
 from .slopes import Slopes
 
-PETSC_ERR_MEM, PETSC_ERR_ZERO_PIVOT = 55, 71
+PETSC_ERR_ZERO_PIVOT = 71
 #: A start at the answer may by chance have a residual this far below the level of rounding.
 _ABOVE_FIRST_NORM = 1e3
 _OF_MEMORY = {Fault.MEMORY: words.NO_MEMORY_FOR_FACTORS, Fault.WORKSPACE: words.NO_WORKSPACE}
 _OF_THE_LINEAR_SOLVE = (Failure.PRECONDITIONER, Failure.LINEAR_SOLVE)
 #: After these, the method has done what it could at x.
 _AT_AN_END = (Failure.STALLED, Failure.LIMIT)
-
-
-def is_out_of_memory(error: BaseException | None) -> bool:
-    """Newer versions of petsc4py wrap the exception of a callback."""
-    if isinstance(error, PETSc.Error):
-        return error.ierr == PETSC_ERR_MEM or is_out_of_memory(error.__cause__)
-    return isinstance(error, MemoryError)
 
 
 def _is_of_the_pc(error: Exception) -> bool:

@@ -77,5 +77,5 @@ class Flow(Part):
     def _begin(self, budget: int) -> PseudoTime:
         self._newtons.has_digressed = True
         self._path.start_again()
-        self._steps = PseudoTime(self._shared, self._newtons.spend_jacobian, budget)
+        self._steps = PseudoTime(self._shared, self._newtons, budget)
         return self._steps

@@ -42,16 +42,16 @@ class NewtonSteps(Part):
         is_lost = self._path.is_newtons and (stands_still or self._is_led_by_rounding)
         return is_lost and self._may_digress()
 
-    def update_jacobian(self) -> None:
+    def update_jacobian(self, is_for_shift: bool = False) -> None:
         path, memory = self._path, self._memory
         self._system.follow_newton(path.is_newtons)
-        if self._jacobian.update(path.now) and not memory.forecast.is_approximate:
+        if self._jacobian.update(path.now, is_for_shift) and not memory.forecast.is_approximate:
             memory.secants.clear()
         memory.jacobian.reset()
         self._linear.forget()
         path.known = Known.NOTHING
 
-    def spend_jacobian(self) -> None:
+    def spend_jacobian(self, is_for_shift: bool = False) -> None:
         """The program's limit on iterations caps them. Newton's own steps may pass it by what
         another globalization has wasted, and by what savings have while they make progress.
         """
@@ -60,7 +60,7 @@ class NewtonSteps(Part):
         if (path.newton_steps if is_excused else self._jacobians) >= limit:
             raise Breakdown(Failure.LIMIT, "it has formed as many Jacobians as the limit allows")
         self._jacobians += 1
-        self.update_jacobian()
+        self.update_jacobian(is_for_shift)
 
     def take(self, is_solved: bool = False, may_lengthen: bool = True) -> None:
         """On a J that is new. A point that the program's test must not see gets further steps."""

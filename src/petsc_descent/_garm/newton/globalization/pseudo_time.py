@@ -8,20 +8,21 @@ The shift σ is the inverse of the time step, and follows the linearization erro
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...._system import Breakdown, Failure
 from ...weights import Array
 from ..forcing import TRUSTED_FALL
+from ..newton_steps import NewtonSteps
 from ..parts import Part, Shared
 from ..path import Known
 from .mass import Mass
 from .step_length import ROUGH_SOLVE
 
-#: Far below the diagonal, so the first step smooths over about ten cells.
-_FIRST_SHIFT = 1e-2
+#: Far below the diagonal, so the first step smooths over about ten cells. No power of 2 or 10
+#: takes it to 1, which would cancel a negative diagonal.
+_FIRST_SHIFT = 9e-3
 #: Above this a step is explicit, and only a diagonal that is far too small can need more. The
 #: error is then taken for a polynomial of degree 4 at most, and the next diagonal is trusted anew.
 _EXPLICIT = 100.0
@@ -50,9 +51,9 @@ _LINEAR_FALL = 1e-3
 class PseudoTime(Part):
     """`budget` is the number of trial points, and each halving of the least ‖f‖ grants it anew."""
 
-    def __init__(self, shared: Shared, spend_jacobian: Callable[[], None], budget: int) -> None:
+    def __init__(self, shared: Shared, newtons: NewtonSteps, budget: int) -> None:
         super().__init__(shared)
-        self._spend_jacobian, self._budget, self._trials_left = spend_jacobian, budget, budget
+        self._newtons, self._budget, self._trials_left = newtons, budget, budget
         self._mass = Mass(shared.system, shared.jacobian, shared.memory.probes)
         self._shift, self._most_fall = _FIRST_SHIFT, _MOST_CHANGE
         self._row_shifts = np.zeros(shared.path.first.u.getLocalSize())
@@ -66,7 +67,7 @@ class PseudoTime(Part):
     def step(self) -> None:
         """On a new Jacobian. It raises `Breakdown` where it can go no further."""
         system, path = self._system, self._path
-        self._spend_jacobian()
+        self._newtons.spend_jacobian(is_for_shift=True)
         self._mass.update()
         refusals = 0
         while (error := self._try()) >= 1:
