@@ -17,6 +17,8 @@ SECTIONS = (
     "multigrid",
     "forms",
     "jacobian_free",
+    "hard",
+    "bounds",
     "mixed",
     "newton",
     "newton_ranks",
