@@ -165,8 +165,19 @@ def test_the_flow_starts_where_every_row_of_the_jacobian_is_about_zero(start, we
 
 
 @pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
-@pytest.mark.parametrize("is_inner", [False, True])
-def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(is_inner):
+@pytest.mark.parametrize(
+    "nesting",
+    [
+        "lu",
+        "redundant -redundant_pc_type lu",
+        "asm -sub_pc_type lu",
+        "composite -pc_composite_pcs lu -sub_0_pc_type lu",
+        "ksp -ksp_pc_type lu",
+        "mg -mg_levels_pc_type lu",
+        "telescope -telescope_pc_type lu",
+    ],
+)
+def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(nesting):
     class Degenerate(Model):
         def equations(self, u):
             return self.stiffness @ u**3 - 5
@@ -174,8 +185,8 @@ def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(is_inner):
         def jacobian(self, u):
             return self.stiffness * 3 * u**2
 
-    pc = "redundant -redundant_" if is_inner else "lu -"
-    ours = Degenerate("GARM", f"-pc_type {pc}pc_factor_mat_solver_type mumps")
+    factors = f"-pc_type {nesting}".split()[-2].replace("pc_type", "pc_factor_mat_solver_type")
+    ours = Degenerate("GARM", f"-pc_type {nesting} {factors} mumps")
     assert ours.solve() > 0
 
 

@@ -70,3 +70,8 @@ def test_the_fit_does_not_depend_on_the_scale_of_a_column(scales):
 def test_of_dependent_columns_the_fit_prefers_the_less_damped():
     weights = fit(np.ones((2, 2)), np.ones(2), np.array([1e-6, 1e-10]))
     np.testing.assert_allclose(weights, [0, 1], atol=1e-3)
+
+
+def test_dependent_columns_are_fitted_where_rounding_cancels_the_damping():
+    weights = fit(np.ones((2, 2)), np.ones(2), 1e-20)
+    assert weights.sum() == pytest.approx(1)

@@ -14,8 +14,6 @@ import numpy as np
 
 from .._petsc import PETSc, calls
 
-_GALERKIN_FOR_BOTH, _GALERKIN_FOR_PMAT = 0, 1  # PCMGGalerkinType
-
 
 def those_with_entries(operator: PETSc.Mat, pc_matrix: PETSc.Mat) -> list[PETSc.Mat]:
     matrices = [operator] if operator == pc_matrix else [operator, pc_matrix]
@@ -69,7 +67,8 @@ def coarse_levels_shifted(pc: PETSc.PC, shift: PETSc.Vec) -> Iterator[None]:
     """Of a multigrid that has been set up, where the program forms the matrix of each level."""
     with ExitStack() as stack:
         galerkin = pc.getType() == "mg" and calls.get("PCMGGetGalerkin", pc, ctypes.c_int)
-        if pc.getType() == "mg" and galerkin not in (_GALERKIN_FOR_BOTH, _GALERKIN_FOR_PMAT):
+        is_galerkin = galerkin in (calls.GALERKIN_FOR_BOTH, calls.GALERKIN_FOR_PMAT)
+        if pc.getType() == "mg" and not is_galerkin:
             for level in range(pc.getMGLevels() - 1, 0, -1):
                 matrices = pc.getMGSmoother(level - 1).getOperators()
                 coarse = matrices[1].createVecLeft()

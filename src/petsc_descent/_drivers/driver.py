@@ -10,8 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._methods.base import Method
-from .._petsc import PETSc, calls
+from .._petsc import PETSc
 from .._system import System, Workspace
+from .inner_pcs import clear_failures
 
 _EVENTS = ("DescentEstimate", "DescentPCBuild", "DescentDamping", "DescentLongSolve")
 
@@ -93,7 +94,7 @@ class Driver:
     def _recover(self, pc: PETSc.PC) -> None:
         """Not done at the failure itself, where the user may want to ask the PC about it."""
         if self._pc_failed:
-            calls.clear_failure(pc)
+            clear_failures(pc)
         self._pc_failed = False
 
     @contextmanager

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import ctypes
 import itertools
 import math
 from collections.abc import Iterator
 
 from .._petsc import PETSc, calls, hidden
 from .._petsc.zero_diagonal import meets_zero_diagonal
+from . import inner_pcs
 
 _MULTIGRIDS = ("mg", "gamg", "hmg", "ml")
 
@@ -53,7 +53,7 @@ class Preconditioner:
 
     def clear_failure(self) -> None:
         self.reuse(False)
-        calls.clear_failure(self.pc)
+        inner_pcs.clear_failures(self.pc)
 
     def apply(self, f: PETSc.Vec, out: PETSc.Vec) -> None:
         self._note(meets_zero_diagonal(self.pc.apply, f, out), out)
@@ -96,13 +96,8 @@ def _heirs(pc: PETSc.PC) -> Iterator[PETSc.PC]:
     Each comes before its own inner ones are looked for, so that the caller can set it up.
     """
     inner = []
-    if pc.getType() == "composite":
-        count = calls.get("PCCompositeGetNumberPC", pc, calls.integer())
-        inner = [pc.getCompositePC(index) for index in range(count)]
-    elif pc.getType() == "bjacobi" and hidden.is_set_up(pc):
-        number, solvers = calls.integer()(), ctypes.POINTER(ctypes.c_void_p)()
-        calls.call("PCBJacobiGetSubKSP", pc, ctypes.byref(number), None, ctypes.byref(solvers))
-        inner = [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]
+    if pc.getType() == "composite" or (pc.getType() == "bjacobi" and hidden.is_set_up(pc)):
+        inner = [part.pc for part in inner_pcs.inner(pc)]
     elif pc.getType() in _MULTIGRIDS and hidden.is_set_up(pc):  # in the newer versions
         finest = pc.getMGSmoother(pc.getMGLevels() - 1).getPC()
         inner = [finest] * hidden.is_set_up(finest)

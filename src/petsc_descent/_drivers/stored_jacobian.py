@@ -12,7 +12,7 @@ from .._bounds import Array
 from .._jacobian import Jacobian, Operations
 from .._petsc import PETSc, calls
 from .._system import Point
-from . import diagonal_shift
+from . import diagonal_shift, inner_pcs
 from .line_search import CHOSEN_SEARCH
 from .nonlinear_system import NonlinearSystem
 
@@ -179,7 +179,7 @@ class StoredJacobian(Jacobian):
 
     def _clear_pc_failure(self) -> None:
         """Let a preconditioner that has failed be built again."""
-        if self._system.on_any_rank(calls.has_failed(self._pc)):
+        if self._system.on_any_rank(inner_pcs.any_has_failed(self._pc)):
             self._preconditioner.clear_failure()
             self._stored.pc_version, self.pc_is_current = None, False
 

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from . import PETSc
 
 MEMORY_ERROR, USER_ERROR = 55, 83  # PETSC_ERR_MEM, PETSC_ERR_USER
+GALERKIN_FOR_BOTH, GALERKIN_FOR_PMAT = 0, 1  # PCMGGalerkinType
 
 
 @functools.cache
@@ -244,18 +245,6 @@ def allow_every_norm(ksp: PETSc.KSP) -> None:
 def has_failed(pc: PETSc.PC) -> bool:
     """On this rank."""
     return get("PCGetFailedReason", pc, ctypes.c_int) != 0
-
-
-def clear_failure(pc: PETSc.PC) -> None:
-    """An incomplete factorisation that once met a zero pivot stays failed until it is reset, and
-    MUMPS, also within another preconditioner, until it is given what looks like a new pattern.
-    """
-    call("PCSetFailedReason", pc, 0)
-    operators = pc.getOperators()
-    if pc.getType() in ("ilu", "icc", "bjacobi"):
-        pc.reset()
-    call("PCSetOperators", pc, None, None)
-    pc.setOperators(*operators)
 
 
 def detach_from_python(kind: str, handle: int) -> None:

@@ -15,7 +15,6 @@ from ..stored_jacobian import has_entries
 from .decoupled import Decoupled, diagonal_sizes
 from .differences import Differences
 
-_GALERKIN_FOR_BOTH, _GALERKIN_FOR_PMAT = 0, 1  # PCMGGalerkinType
 _ANY_SIZE = ("lu", "cholesky", "ilu", "icc", "bjacobi", "jacobi", "sor", "none")
 # They pass a matrix on to their parts only once, so it must stay the same object.
 _KEEP_FIRST_MATRIX = ("mg", "hmg", "composite")
@@ -195,7 +194,7 @@ def _takes_submatrices(snes: PETSc.SNES) -> bool:
 
 def _use_galerkin(pc: PETSc.PC, operator_has_entries: bool) -> None:
     """A coarse grid has no active set, so its matrix must come from the fine one's."""
-    galerkin = _GALERKIN_FOR_BOTH if operator_has_entries else _GALERKIN_FOR_PMAT
+    galerkin = calls.GALERKIN_FOR_BOTH if operator_has_entries else calls.GALERKIN_FOR_PMAT
     calls.call("PCMGSetGalerkin", pc, galerkin)
     if not operator_has_entries:
         pc.setUseAmat(False)

@@ -6,13 +6,12 @@ import ctypes
 import enum
 import re
 import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._petsc import PETSc, calls, hidden
+from ..._petsc import PETSc, calls
+from ..inner_pcs import parts
 from .rows import largest_over_ranks
 
 _FACTORIZATIONS = ("lu", "ilu", "cholesky", "icc")
@@ -31,15 +30,9 @@ class Fault(enum.IntEnum):
     MEMORY = 3
 
 
-class _Part(NamedTuple):
-    pc: PETSc.PC
-    #: The program's number for each of its rows, where those are known.
-    rows: Any
-
-
 def fault_of(pc: PETSc.PC) -> Fault:
     """On any rank."""
-    here = max(_own_fault(part.pc) for part in _parts(_Part(pc, None)))
+    here = max(_own_fault(part.pc) for part in parts(pc))
     return Fault(largest_over_ranks(pc.getComm(), here))
 
 
@@ -48,7 +41,7 @@ def zero_pivot_row(pc: PETSc.PC, unknowns: int) -> int | None:
     rows = range(unknowns) if pc.getOperators()[1].getSize()[0] == unknowns else None
     found = -1
     with suppress(Exception):  # or the other ranks would wait for this one
-        for part in _parts(_Part(pc, rows)):
+        for part in parts(pc, rows):
             if part.rows is not None and (row := _own_zero_pivot(part.pc)) is not None:
                 found = int(part.rows[row])
     found = largest_over_ranks(pc.getComm(), found)
@@ -104,42 +97,3 @@ def _ordering(pc: PETSc.PC) -> str | None:
         text = file.read()
     found = re.search(r"matrix ordering: (\w+)", text)
     return found[1] if found and found[1] != "external" and "in-place" not in text else None
-
-
-def _parts(whole: _Part) -> Iterator[_Part]:
-    """With those inside it, at any depth, on this rank."""
-    yield whole
-    if hidden.is_set_up(whole.pc):
-        for part in _inner(*whole):
-            yield from _parts(part)
-
-
-def _inner(pc: PETSc.PC, rows: Any) -> Iterator[_Part]:
-    kind = pc.getType()
-    if kind == "redundant":
-        handle = calls.get("PCRedundantGetKSP", pc, ctypes.c_void_p)
-        yield _Part(calls.from_handle("KSP", handle).getPC(), rows)
-    elif kind == "bjacobi":
-        start = pc.getOperators()[1].getOwnershipRange()[0]
-        for block in _blocks("PCBJacobiGetSubKSP", pc):
-            is_known = rows is not None and block.getComm().size == 1
-            yield _Part(block, rows[start:] if is_known else None)
-            start += block.getOperators()[1].getLocalSize()[0]
-    elif kind == "asm":
-        sets = ctypes.POINTER(ctypes.c_void_p)()
-        calls.call("PCASMGetLocalSubdomains", pc, None, ctypes.byref(sets), None)
-        for index, block in enumerate(_blocks("PCASMGetSubKSP", pc)):
-            own = calls.from_handle("IS", sets[index]).getIndices()
-            yield _Part(block, None if rows is None else [rows[row] for row in own])
-    elif kind == "fieldsplit":
-        yield from (_Part(ksp.getPC(), None) for ksp in pc.getFieldSplitSubKSP())
-    elif kind in ("mg", "gamg"):
-        for level in range(pc.getMGLevels()):
-            is_finest = level == pc.getMGLevels() - 1
-            yield _Part(pc.getMGSmoother(level).getPC(), rows if is_finest else None)
-
-
-def _blocks(getter: str, pc: PETSc.PC) -> list[PETSc.PC]:
-    number, solvers = calls.integer()(), ctypes.POINTER(ctypes.c_void_p)()
-    calls.call(getter, pc, ctypes.byref(number), None, ctypes.byref(solvers))
-    return [calls.from_handle("KSP", solvers[index]).getPC() for index in range(number.value)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..._system import Breakdown, Failure
+from .forcing import TRUSTED_FALL
 from .globalization import Globalization
 from .globalization.pseudo_time import PseudoTime
 from .newton_steps import NewtonSteps
@@ -41,6 +42,15 @@ class Flow(Part):
         while self._path.now.norm > system.highest_norm:
             steps.step()
         self.has_arrived, self.is_followed = steps.has_arrived, not steps.has_arrived
+
+    def has_led_away(self) -> bool:
+        """Whether it was asked for, and Newton's path from the first guess may end elsewhere."""
+        system, path = self._system, self._path
+        if self._shared.globalization is not Globalization.PSEUDO_TIME:
+            return False
+        path.rest.waxpy(-1, path.first.u, path.now.u)
+        is_near = system.norm(path.rest) <= TRUSTED_FALL * system.norm(path.now.u)
+        return not (self.has_arrived and is_near)
 
     def may_recover(self, failure: Breakdown | None = None) -> bool:
         """A shorter time step is a cheaper remedy, and a program with checks has its own."""

@@ -144,7 +144,7 @@ class _Solve(Part):
             if is_sound and (confirmation.was_refused or self._meets_tolerance()):
                 is_sound = confirmation.secure(self._newtons.update_jacobian)
         except Breakdown:
-            if path.is_newtons or self._shared.globalization is Globalization.PSEUDO_TIME:
+            if path.is_newtons or self._flow.has_led_away():
                 raise
             is_sound = False
         if not is_sound:
@@ -217,7 +217,7 @@ class _Solve(Part):
     def _return_to_newton(self) -> None:
         """To where Newton's method is after as many iterations as there have been rounds."""
         system, path = self._system, self._path
-        if self._has_failed or self._shared.globalization is Globalization.PSEUDO_TIME:
+        if self._has_failed or self._flow.has_led_away():
             raise Breakdown(Failure.STALLED, "Newton's steps fail where the flow has settled")
         if path.is_past_failure and self._is_plain and not self._newtons.has_digressed:
             raise Breakdown(Failure.LINEAR_SOLVE, "the linear solves do not converge")
