@@ -61,6 +61,16 @@ class Column(Model):
         return self.stiffness @ u - 20 * (np.sin(u) + self.nudge * np.cos(u))
 
 
+class Flat(Model):
+    """Its Jacobian at the start is zero."""
+
+    def equations(self, u):
+        return self.stiffness @ u**3 - 5
+
+    def jacobian(self, u):
+        return self.stiffness * 3 * u**2
+
+
 def _both(kind, options="", **attributes):
     return [kind(name, options, **attributes) for name in ("newtonls", "GARM")]
 
@@ -178,16 +188,15 @@ def test_the_flow_starts_where_every_row_of_the_jacobian_is_about_zero(start, we
     ],
 )
 def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(nesting):
-    class Degenerate(Model):
-        def equations(self, u):
-            return self.stiffness @ u**3 - 5
-
-        def jacobian(self, u):
-            return self.stiffness * 3 * u**2
-
     factors = f"-pc_type {nesting}".split()[-2].replace("pc_type", "pc_factor_mat_solver_type")
-    ours = Degenerate("GARM", f"-pc_type {nesting} {factors} mumps")
+    assert Flat("GARM", f"-pc_type {nesting} {factors} mumps").solve() > 0
+
+
+@pytest.mark.parametrize("pc", ["sor", "jacobi", "mg", "gamg -pc_gamg_coarse_eq_limit 5"])
+def test_a_smoother_that_has_met_a_zero_diagonal_takes_the_shifted_matrix(pc):
+    ours = Flat("GARM", f"-pc_type {pc}")
     assert ours.solve() > 0
+    assert ours.error() < 1e-6
 
 
 def test_the_flow_holds_back_only_the_rows_whose_exponentials_explode():

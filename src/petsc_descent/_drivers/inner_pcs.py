@@ -71,13 +71,14 @@ def any_has_failed(pc: PETSc.PC) -> bool:
 
 
 def clear_failures(pc: PETSc.PC) -> None:
-    """An incomplete factorisation that once met a zero pivot stays failed until it is reset, and
-    MUMPS until it is given what looks like a new pattern.
+    """An incomplete factorisation that once met a zero pivot stays failed until it is reset, MUMPS
+    until it is given what looks like a new pattern, and SOR while its matrix keeps the error.
     """
     for part, _ in reversed(list(parts(pc))):
         calls.call("PCSetFailedReason", part, 0)
         if part is pc or hidden.is_set_up(part):
             operators = part.getOperators()
+            calls.call("MatFactorClearError", operators[1])
             if part.getType() in ("ilu", "icc", "bjacobi"):
                 part.reset()
             calls.call("PCSetOperators", part, None, None)
