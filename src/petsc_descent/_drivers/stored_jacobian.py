@@ -245,7 +245,11 @@ class StoredJacobian(Jacobian):
         if rtol is None:
             self._stored.ksp_is_exact = steps <= 1
         self._system.note_evaluated(None)
-        return ksp.getConvergedReason()
+        reason: int = ksp.getConvergedReason()
+        # With no norm to share it, a PC's failure is known only on the ranks that met it.
+        if ksp.getNormType() == PETSc.KSP.NormType.NONE and self._system.on_any_rank(reason < 0):
+            return int(PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED)
+        return reason
 
     def search(self, start: Point, step: PETSc.Vec, end: Point) -> bool:
         return self._system.search(start, step, end)
