@@ -78,7 +78,9 @@ def clear_failures(pc: PETSc.PC) -> None:
         calls.call("PCSetFailedReason", part, 0)
         if part is pc or hidden.is_set_up(part):
             operators = part.getOperators()
-            calls.call("MatFactorClearError", operators[1])
+            calls.call("MatFactorClearError", matrix := operators[1])
+            if matrix.getType() in ("mpiaij", "mpibaij", "mpisbaij"):
+                calls.call("MatFactorClearError", matrix.getDiagonalBlock())
             if part.getType() in ("ilu", "icc", "bjacobi"):
                 part.reset()
             calls.call("PCSetOperators", part, None, None)
