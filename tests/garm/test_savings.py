@@ -143,6 +143,33 @@ def test_factors_behind_a_shell_serve_a_whole_solve_and_no_more():
     assert 2 * run("GARM") <= run("newtonls")
 
 
+@pytest.mark.skipif(WORLD.size > 1, reason="PETSc's own LU is serial")
+def test_dear_factors_are_rebuilt_once_their_age_has_cost_as_much():
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (14, 14))
+    diffusion, rates = sp.kronsum(sp.kronsum(line, line), line), np.zeros(14**3)
+
+    def residual(_, x, out):
+        u = x.array_r
+        out.array[:] = diffusion @ u + rates * (u + 0.1 * u**3) - 1
+
+    def jacobian(_, x, *__):
+        matrix(diffusion + sp.diags(rates * (1 + 0.3 * x.array_r**2))).copy(stored)
+
+    stored, u, snes = matrix(diffusion), vector(rates), PETSc.SNES().create()
+    snes.setFunction(residual, u.duplicate())
+    snes.setJacobian(jacobian, stored)
+    select(snes, pd.GARM())
+    snes.getKSP().setType("preonly")
+    snes.getKSP().getPC().setType("lu")
+    krylov_steps = 0
+    for step in range(30):
+        snes.solve(None, u)
+        assert snes.getConvergedReason() > 0
+        krylov_steps += record(snes)["Krylov steps"]
+        rates[:] = np.exp(4 * np.sin(np.arange(rates.size))) * (1.1 + 0.1 * step)
+    assert krylov_steps < 30 * 10
+
+
 @pytest.mark.skipif(WORLD.size > 1 or IS_COMPLEX, reason="PETSc's own LU, on real values")
 def test_a_checked_direct_solve_on_old_factors_is_right_in_each_entry():
     """A plume over a background ten decades below it, in a flow that changes slowly."""

@@ -120,6 +120,7 @@ class LinearModel:
         mark = self._system.mark()
         self._jacobian.precondition(r, solution := self._system.vector())
         self._system.counts["Krylov steps"] += 1
+        self._account.charge(1, calls.epsilon(), matches_jacobian=True)
         self._account.steps_a_digit = 1 / digits(calls.epsilon())
         d.axpy(1, solution)
         self._system.release(mark)
