@@ -5,12 +5,14 @@ import importlib
 import numpy as np
 import pytest
 
+import petsc_descent
 from benchmarks import bounded_programs
 from benchmarks.applications.assembly import Pattern
 from benchmarks.bounded_programs.solver import BoundedSolver
 from benchmarks.hard_problems import HELD_OUT, TUNED_ON, Problem, build, levels
 from benchmarks.hard_problems.terms import coupling
 from benchmarks.hard_solves import SOLVERS, solve
+from petsc_descent._garm.newton.globalization.long_steps import LongSteps
 from support import IS_COMPLEX
 
 needs_real_scalars = pytest.mark.skipif(IS_COMPLEX, reason="kinks need real scalars")
@@ -110,3 +112,19 @@ def test_a_false_success_is_no_root():
     outcome = solve(build("freezing", 0.05), "newton", "-snes_rtol 0.5")
     assert outcome.claims_success
     assert not outcome.is_solved
+
+
+@needs_real_scalars
+@pytest.mark.parametrize(("name", "level"), [("convection", 1e5), ("freezing", 0.005)])
+def test_long_steps_begin_only_on_newtons_own_path(name, level, monkeypatch):
+    """In these, savings have left that path by the time that backtracking crawls."""
+    were_on_it, may_begin = [], LongSteps._may_begin
+
+    def noting(self):
+        were_on_it.append(self._path.is_newtons)
+        return may_begin(self)
+
+    monkeypatch.setattr(LongSteps, "_may_begin", noting)
+    petsc_descent.register()
+    assert solve(build(name, level), "garm").is_solved
+    assert all(were_on_it)

@@ -93,7 +93,8 @@ class NewtonSteps(Part):
         """The program's line search, and a longer step where that crawls."""
         system, path = self._system, self._path
         is_singular = path.is_at_start and SINGULAR_START in system.findings
-        may_lengthen &= direction.is_accurate and not is_singular
+        # Off Newton's path a crawl may be the fault of a saving, and a return is the cure.
+        may_lengthen &= path.is_newtons and direction.is_accurate and not is_singular
         recovers = self._shared.globalization is not Globalization.LINE_SEARCH
         try:
             programs_search(system, self._jacobian, path, direction, may_pass_failure=recovers)
