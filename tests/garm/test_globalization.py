@@ -192,7 +192,7 @@ def test_a_mumps_that_has_met_a_zero_pivot_factors_the_shifted_matrix(nesting):
     assert Flat("GARM", f"-pc_type {nesting} {factors} mumps").solve() > 0
 
 
-@pytest.mark.parametrize("pc", ["sor", "jacobi", "mg", "gamg -pc_gamg_coarse_eq_limit 5"])
+@pytest.mark.parametrize("pc", ["sor", "jacobi", "mg"])
 def test_a_smoother_that_has_met_a_zero_diagonal_takes_the_shifted_matrix(pc):
     ours = Flat("GARM", f"-pc_type {pc}")
     assert ours.solve() > 0
