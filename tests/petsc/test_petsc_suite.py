@@ -21,6 +21,8 @@ TIGHT = {
     "snes": ["-snes_rtol", "1e-11", "-snes_stol", "1e-12"],
     "ksp": ["-ksp_rtol", "1e-11", "-ksp_max_it", "10000"],
 }
+# Where Newton fails a solve, GARM may not. The time steps then differ, and their error shows.
+ACCURATE_STEPS = ["-ts_rtol", "1e-7", "-ts_atol", "1e-7", "-ts_exact_final_time", "matchstep"]
 SAME = 1e-5
 #: Q1-P0 elements leave a checkerboard in the pressure free, and Neumann conditions a constant, so
 #: only convergence is compared.
@@ -73,7 +75,8 @@ def check(test, kind, programs, folder):
         return None
     fault = _fault(theirs, run("ours", test, garm, OUR_SECONDS), compares)
     if "answers differ" in fault:
-        tight = test._replace(arguments=test.arguments + TIGHT[kind])
+        steps = ACCURATE_STEPS if _failures(theirs) else []
+        tight = test._replace(arguments=test.arguments + TIGHT[kind] + steps)
         if _is_control(theirs := run("tight native", tight, [], OUR_SECONDS), kind):
             fault = _fault(theirs, run("tight ours", tight, garm, OUR_SECONDS), compares)
     if theirs.solver_type == "vinewtonrsls" and not fault:
