@@ -6,4 +6,8 @@ TUNED_ON = (
     "bounded_programs.pellet",
     "bounded_programs.tearing",
 )
-HELD_OUT = ("bounded_programs.held_out.draped_film", "bounded_programs.held_out.coating")
+HELD_OUT = (
+    "bounded_programs.held_out.draped_film",
+    "bounded_programs.held_out.coating",
+    "bounded_programs.held_out.perforated_strip",
+)

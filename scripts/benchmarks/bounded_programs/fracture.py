@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from ..applications.assembly import Pattern
 from .solver import BoundedSolver
 
-_RESIDUAL_STIFFNESS, _SETTLED, _MOST_SWEEPS = 1e-5, 1e-2, 300
+RESIDUAL_STIFFNESS, _SETTLED, _MOST_SWEEPS = 1e-5, 1e-2, 300
 
 
 class Material(NamedTuple):
@@ -28,6 +28,16 @@ class Material(NamedTuple):
         return ratio**2, 2 * ratio * slope, 2 * (slope**2 + ratio * curvature)
 
 
+def cholesky(matrix):
+    """The options of the damage's solver must not reach this one."""
+    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp.setType("preonly")
+    ksp.getPC().setType("cholesky")
+    ksp.getPC().setFactorOrdering("nd")
+    ksp.setOperators(matrix)
+    return ksp
+
+
 class Sheet:
     """Springs tie its cells to given displacements, as grips or as a substrate."""
 
@@ -37,18 +47,14 @@ class Sheet:
         self._faces = (
             2 * self._threshold * material.crack_width**2 * grid.conductance / grid.volume[0]
         )
-        self._elastic = Pattern(*grid.indices())
-        # The options of the damage's solver must not reach this one.
-        self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-        self._ksp.setType("preonly")
-        self._ksp.getPC().setType("cholesky")
-        self._ksp.getPC().setFactorOrdering("nd")
-        self._ksp.setOperators(self._elastic.matrix)
+        self.indices = grid.indices()
+        self._elastic = Pattern(*self.indices)
+        self._ksp = cholesky(self._elastic.matrix)
         self.displacement, self._force = self._elastic.matrix.createVecs()
 
     def equilibrate(self, damage, anchors):
         grid, whole = self.grid, self._material.modulus * self.grid.conductance
-        kept = self._material.degradation(damage)[0] + _RESIDUAL_STIFFNESS
+        kept = self._material.degradation(damage)[0] + RESIDUAL_STIFFNESS
         faces = whole * (kept[grid.a] + kept[grid.b]) / 2
         self._elastic.fill(grid.entries(self._springs, faces, -faces))
         self._force.array[:] = self._springs * anchors
@@ -70,7 +76,7 @@ class Sheet:
 
 def crack(sheet, damage, loads, anchors, defaults):
     """At each load the damage lies between its last value and 1. `anchors(load)` pulls on it."""
-    pattern = Pattern(*sheet.grid.indices())
+    pattern = Pattern(*sheet.indices)
     solver = BoundedSolver(pattern, sheet.residual, sheet.jacobian, damage, defaults)
     for load in loads:
         solver.set_bounds(damage, 1)
