@@ -25,14 +25,17 @@ class PDE:
 
     flux: one component for each dimension; ∇u by default.
     source, load: the load is the part that does not depend on u, and is integrated only once.
-    dirichlet: values of u by boundary name. "boundary" names the whole boundary. Where two
-        overlap, the later one holds. The default is 0 on the whole boundary.
+    dirichlet: values of u by name, as for a `WeakForm`. "boundary" names the whole boundary. Where
+        two overlap, the later one holds. The default is 0 on the whole boundary.
     neumann: values of flux·n by boundary name. Those parts are left out of a Dirichlet condition
         on "boundary". A boundary in neither has no flux.
     robin: the same, as functions of (u) or (u, x), linear or not.
     capacity: counts only in time steps. Like the load, it may be a dictionary by subdomain.
     parameters: by name, numbers, functions of x, or dictionaries of those by subdomain. Each of
         the functions above gets those that it names among its arguments, and `t`, the time.
+    point_loads: by coordinates, numbers or functions.
+    history, update: as for a `WeakForm`. The functions above name the history as they do
+        parameters.
     exact: the solution, if known.
     start: a linear PDE with a symmetric positive definite operator and the same Dirichlet
         boundaries, whose solution is the initial guess. The default guess is 0.
@@ -41,10 +44,13 @@ class PDE:
     flux: Pointwise = diffusion
     source: Pointwise | None = None
     load: Field | Mapping[str, Field] = 0.0
-    dirichlet: Mapping[Any, Field] = field(default_factory=lambda: {"boundary": 0.0})
+    dirichlet: Any = field(default_factory=lambda: {"boundary": 0.0})
     neumann: Mapping[str, Field] = field(default_factory=dict)
     robin: Mapping[str, Pointwise] = field(default_factory=dict)
     capacity: Field | Mapping[str, Field] = 1.0
     parameters: Mapping[str, Any] = field(default_factory=dict)
     exact: Field | None = None
     start: PDE | None = None
+    point_loads: Mapping[Any, Field] = field(default_factory=dict)
+    history: Mapping[str, Any] = field(default_factory=dict)
+    update: Any = None

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import os
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +14,36 @@ from petsc4py import PETSc
 
 from ._assembly import serial
 from ._assembly.assembler import Assembler
-from ._assembly.error import l2_error
 from ._assembly.matrices import Target, fill, zero_matrix
-from ._assembly.parameters import FiniteElementField
-from ._collective import together
+from ._assembly.origins import check_unknowns, marked, moment_of
+from ._assembly.timeline import Timeline
+from ._assembly.vectors import vector_of
 from ._mesh.part import MeshPart
-from ._output.files import Series, write_vtu
-from ._output.samples import gather_samples
+from ._output.writer import Writer
 from ._pde import PDE, Array
-from ._solving import time_steps
+from ._progress import ProgressLine
+from ._quantities.error import l2_error
+from ._quantities.integrals import integral
+from ._quantities.point_values import PointValues
+from ._quantities.reactions import reaction
+from ._restart.loading import load
+from ._restart.saving import save
+from ._solving.bounds import Bounds
 from ._solving.linear_start import solve_linear
-from ._solving.solver import Solver, make_snes
+from ._solving.load_steps import LoadSteps
+from ._solving.path import SolutionPath, check_range, trace
+from ._solving.setup import make_snes
+from ._solving.solver import Solver
+from ._solving.time_residual import TimeResidual, make_ts
+from ._solving.time_steps import Evolution, checked_times
 from ._weak_form import WeakForm
 
 
 class Problem:
     """f(u) = 0 for a `WeakForm`, or for a `PDE` in continuous elements of this degree.
 
-    Dirichlet nodes are eliminated. Every method is collective.
+    Dirichlet nodes are eliminated. Every method is collective. A result keeps the Dirichlet values,
+    time, parameters and history that it was found with, for as long as its entries are unchanged.
     """
 
     def __init__(self, pde: PDE | WeakForm, mesh: MeshPart, degree: int = 1) -> None:
@@ -51,7 +62,8 @@ class Problem:
             raise ValueError(
                 f"names must be a list with a name of its own for each of {fields} fields"
             )
-        self._series: dict[Path, Series] = {}
+        self._timeline, self._point_values = Timeline(self._assembler), PointValues(self._space)
+        self._writer = Writer(self._assembler, self._names)
 
     @property
     def unknowns(self) -> int:
@@ -59,46 +71,46 @@ class Problem:
 
     def vector(self) -> PETSc.Vec:
         """A new zero vector."""
-        return self._space.vector()
+        return marked(self._space.vector(), self._space, None)
 
     def matrix(self) -> PETSc.Mat:
         """A new zero matrix with the Jacobian's pattern."""
         return zero_matrix(self._space)
 
     def interpolate(self, given: Any) -> PETSc.Vec:
-        """A new vector, from a vector, rank 0's array numbered as `gather` gives it, or what is
-        written as a Dirichlet value is.
+        """A new vector, from one of any problem on this mesh, rank 0's array numbered as `gather`
+        gives it, or what is written as a Dirichlet value is.
         """
-        space = self._space
-        if isinstance(given, PETSc.Vec):
-            return space.from_cells(space.cell_values(given))
-        if serial.is_array_on_rank_0(space.mesh, given):
-            return space.from_cells(serial.scatter(space.mesh, space.layout, given, "the value"))
-        return space.interpolate(given)
+        return vector_of(given, self._space)
 
     def initial_guess(self) -> PETSc.Vec:
         """A new vector: what `start` gives, or zero."""
         start = self._pde.start
         if isinstance(start, PDE):
-            return solve_linear(start, self._assembler)
+            u = solve_linear(start, self._assembler)
+            return marked(u, self._space, self._space.fixed.copy())
         return self.interpolate(start) if isinstance(self._pde, WeakForm) else self.vector()
 
     def set(self, **parameters: Any) -> None:
-        """Change parameters, or the time `t`. A vector of this problem becomes a field like u."""
-        layout, values_of = self._space.layout, self._space.cell_values
-        self._assembler.update(
-            {
-                name: FiniteElementField(layout, values_of(v)) if isinstance(v, PETSc.Vec) else v
-                for name, v in parameters.items()
-            }
-        )
+        """Change parameters, the history, or the time `t`. A vector of any problem on this mesh
+        becomes a field.
+        """
+        self._timeline.set(parameters)
+
+    def get(self, name: str) -> Any:
+        """A parameter's present value, or the time's, or the history's. Only rank 0 gets a field:
+        numbered as `gather` gives it, or as (…, cells, points).
+        """
+        return self._assembler.parameters.gathered(name)
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
+        check_unknowns(u, self._space)
         self._assembler.residual(self._assembler.state(u), out.array)
         self.check()
 
     def jacobian(self, u: PETSc.Vec, out: PETSc.Mat) -> None:
         """Refill a matrix that `matrix` made."""
+        check_unknowns(u, self._space)
         fill([Target(self._space, out)], self._assembler.cell_matrices(self._assembler.state(u)))
         self.check()
 
@@ -115,28 +127,57 @@ class Problem:
 
     def ts(self) -> PETSc.TS:
         """A new TS of type bdf, with the implicit residual and its Jacobian."""
-        return time_steps.make_ts(self._assembler)
+        return make_ts(TimeResidual(self._assembler))
+
+    def _start(self, given: Any) -> PETSc.Vec:
+        if moment_of(given, self._space):
+            return given.copy()
+        if given is not None:
+            return self.interpolate(given)
+        if self._timeline.resumes_from is None:
+            return self.initial_guess()
+        u, (values, fixed) = self._space.vector(), self._timeline.resumes_from
+        u.array[:] = values
+        return marked(u, self._space, fixed)
+
+    @contextmanager
+    def _bounds(self, given: Any) -> Iterator[Bounds | None]:
+        with ExitStack() as cleanup:
+            yield None if given is None else cleanup.enter_context(Bounds(self._space, given))
 
     def solve(
         self,
-        method: Any = "newtonls",
+        method: Any = None,
         *,
         rtol: float | None = None,
         atol: float | None = None,
-        start: PETSc.Vec | None = None,
+        start: Any = None,
+        bounds: Any = None,
+        update_history: bool = True,
     ) -> PETSc.Vec:
-        """Solve with a SNES type, or "GARM" or `GARM()` and the like, from the initial guess or
-        from `start`.
+        """Solve with a SNES type, or "GARM" or `GARM()` and the like. The default is newtonls, or
+        GARM under bounds. It starts from `start`, or from the result that the history belongs
+        to, or from the initial guess.
 
         With a tolerance, it stops at ‖f‖ ≤ max(rtol ‖f at the start‖, atol). Without one, Newton's
         correction must be small in each field, whatever its units. PETSc's options apply too.
+        `bounds` is (lower, upper), each as `interpolate` takes it, or None.
         Raises RuntimeError if the solver does not converge.
         """
-        guess = self.initial_guess() if start is None else self.interpolate(start)
-        with Solver(self._assembler, method, rtol, atol) as solver:
-            u = solver.solve(guess)
-        guess.destroy()
-        return u
+        if method is None:
+            method = "newtonls" if bounds is None else "GARM"
+        self._timeline.become_steady()
+        with (
+            self._bounds(bounds) as limits,
+            closing(ProgressLine(self._space.comm)) as line,
+            Solver(self._assembler, method, rtol, atol, limits, line) as solver,
+        ):
+            guess = self._start(start)
+            u = solver.attempt(guess)
+            guess.destroy()
+            if u is None:
+                raise solver.failure()
+        return self._timeline.accept(u, updates_history=update_history)
 
     def sweep(
         self,
@@ -146,21 +187,45 @@ class Problem:
         *,
         rtol: float | None = None,
         atol: float | None = None,
+        start: Any = None,
+        bounds: Any = None,
     ) -> Iterator[tuple[Any, PETSc.Vec]]:
         """Yield (value, u) for each value of a parameter. One solver serves them all, and each
-        solve starts from the last.
+        solve starts from the last. A step that fails is cut into shorter ones.
         """
-        last = None
-        with Solver(self._assembler, method, rtol, atol) as solver:
-            for value in values:
-                self.set(**{name: value})
-                last = self.initial_guess() if last is None else last
-                try:
-                    u = solver.solve(last)
-                except RuntimeError as error:
-                    raise RuntimeError(f"at {name} = {value}: {error}") from error
-                u.copy(last)
-                yield value, u
+        line = ProgressLine(self._space.comm)
+        with (
+            self._bounds(bounds) as limits,
+            Solver(self._assembler, method, rtol, atol, limits, line) as solver,
+        ):
+            steps = LoadSteps(self._timeline, solver, name, line)
+            yield from steps.through(values, lambda: self._start(start))
+
+    def follow(
+        self,
+        name: str,
+        first: float,
+        last: float,
+        method: Any = "GARM",
+        *,
+        step: float | None = None,
+        start: Any = None,
+    ) -> SolutionPath:
+        """Yield (value, u) along a path of solutions, by arc length and so round folds, until the
+        parameter leaves the range. The folds are among them, and in the iterator's `folds`.
+
+        The method solves for the first value. `step` is about the most that the parameter changes
+        from one result to the next; by default a twentieth of the range.
+        """
+        check_range(first, last, step)
+        self._assembler.parameters.check_names([name])
+
+        def solve_first() -> PETSc.Vec:
+            ((_, u),) = self.sweep(name, [first], method, start=start)
+            return u
+
+        ends = float(first), float(last)
+        return SolutionPath(trace(self._timeline, name, ends, step, solve_first))
 
     def evolve(
         self,
@@ -170,21 +235,60 @@ class Problem:
         *,
         dt: float | None = None,
         tolerance: float = 1e-4,
+        bounds: Any = None,
     ) -> Iterator[tuple[float, PETSc.Vec]]:
         """Yield (t, u) at each of the times. At the first, u is `interpolate(initial)`.
 
-        The steps are PETSc's BDF2, unless -ts_type says otherwise. They are at most `dt` long, or
-        without it adapt to keep each one's error within `tolerance` of each field's size.
+        The steps are PETSc's BDF2, unless -ts_type says otherwise. They are `dt` long at most, and
+        are cut where a solve fails. Without `dt` they adapt, to keep each one's error within
+        `tolerance` of each field's size.
         """
-        stops = time_steps.checked_times(list(times), dt, tolerance)
-        self.set(t=float(stops[0]))
-        u = self.interpolate(initial)
-        return time_steps.evolve(self._assembler, u, stops, method, dt, tolerance)
+        stops = checked_times(list(times), dt, tolerance)
+        self._assembler.update({"t": float(stops[0])})
+        u, moment = self.interpolate(initial), moment_of(initial, self._space)
+
+        def results() -> Iterator[tuple[float, PETSc.Vec]]:
+            with (
+                self._bounds(bounds) as limits,
+                Evolution(self._timeline, method, dt, limits) as evolution,
+            ):
+                yield from evolution.run(u, stops, tolerance, moment.rates if moment else None)
+
+        return results()
+
+    def integrate(
+        self,
+        functional: Any,
+        u: PETSc.Vec,
+        on: str | None = None,
+        *,
+        intorder: int | None = None,
+        **parameters: Any,
+    ) -> Any:
+        """scikit-fem's `Functional`, over the mesh or a named boundary or subdomain.
+
+        Its `w` is a form's, with any further parameters that are given here.
+        """
+        with self._timeline.visiting(u, parameters) as state:
+            return integral(self._assembler, functional, state, on, intorder)
+
+    def reaction(self, u: PETSc.Vec, place: Any) -> Array:
+        """For each component, the residual summed over the values that are fixed there."""
+        moment = moment_of(u, self._space)
+        with self._timeline.visiting(u, moment.solved_with if moment else {}) as state:
+            return reaction(self._assembler, state, place)
+
+    def probe(self, u: PETSc.Vec, points: Any) -> Array:
+        """(…, count): the values at rank 0's points, which are (dimension, count)."""
+        with self._timeline.visiting(u) as state:
+            return self._point_values(state.values, points)
 
     def gather(self, u: PETSc.Vec) -> Array | None:
         """On rank 0, all the values, numbered as in `basis()`. On the others, None."""
         space = self._space
-        return serial.gather(space.mesh, space.layout, space.cell_values(u))
+        with self._timeline.visiting(u) as state:
+            coefficients = state.values.array.real[space.cell_nodes]
+        return serial.gather(space.mesh, space.layout, coefficients)
 
     def coordinates(self) -> Array | None:
         """On rank 0, (dimension, values): where each of `gather`'s values belongs."""
@@ -199,31 +303,37 @@ class Problem:
         space = self._space
         if space.comm.rank:
             return None
-        order = getattr(self._pde, "intorder", None)
+        order = self._assembler.parameters.rule.order
         return skfem.Basis(serial.whole_mesh(space.mesh), space.layout.element, intorder=order)
 
-    def write(self, path: str | os.PathLike[str], u: PETSc.Vec, time: float | None = None) -> None:
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        u: PETSc.Vec,
+        time: float | None = None,
+        fields: Mapping[str, Any] | None = None,
+    ) -> None:
         """Write u as a VTU file for ParaView, whole or not at all. Rank 0 gathers it.
 
         A path that ends in .pvd is a series, to which each call adds u at this time.
+        `fields` are further ones by name, each a function of `w` or a `Functional`.
         """
-        space, path = self._space, Path(path)
-        samples = gather_samples(space, u)
-        with together(space.comm):
-            if samples is None:
-                return
-            write = functools.partial(
-                write_vtu, samples=samples, layout=space.layout, names=self._names
-            )
-            if path.suffix.lower() == ".pvd":
-                self._series.setdefault(path.absolute(), Series(path.absolute())).add(time, write)
-                return
-            if path.suffix.lower() != ".vtu":
-                warnings.warn(f"{path} is written as VTU, whatever its name says", stacklevel=2)
-            write(path)
+        with self._timeline.visiting(u) as state:
+            self._writer.write(Path(path), state, time, self._timeline.step, fields)
+
+    def save(self, path: str | os.PathLike[str], u: PETSc.Vec) -> None:
+        """Write u, the time, the parameters and the history to an HDF5 file, all or nothing."""
+        save(self._timeline, Path(path), u)
+
+    def load(self, path: str | os.PathLike[str]) -> PETSc.Vec:
+        """Take the time, the parameters and the history from such a file, and give its u."""
+        u = load(self._timeline, Path(path))
+        self._writer.resume(self._timeline.step)
+        return u
 
     def error(self, u: PETSc.Vec) -> float | None:
         """The L2 norm of the error, where the equations have an exact solution."""
-        if self._pde.exact is None:
+        if (exact := self._pde.exact) is None:
             return None
-        return l2_error(self._space, u, self._pde.exact, self._assembler.parameters.plain)
+        with self._timeline.visiting(u) as state:
+            return l2_error(self._space, state.values, exact, self._assembler.parameters.plain)

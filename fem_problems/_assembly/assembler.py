@@ -16,12 +16,16 @@ from .._pde import PDE, Array
 from .._weak_form import WeakForm
 from .cells import Batch, batches_of
 from .conditions import conditions, warn_of_empty
-from .form_terms import terms_of
+from .form_terms import residual_terms
 from .functions import has_function
 from .layout import Layout
+from .linear_forms import linear_terms
 from .matrices import CellMatrices
 from .parameters import Parameters
+from .patches import Rule, quadrature_order
 from .pde_terms import Interior, Load, Robin
+from .point_loads import PointLoads
+from .regions import Regions
 from .space import Space
 from .terms import State, Term
 
@@ -43,30 +47,40 @@ class Assembler:
         self.has_moving_values = any(has_function(c.value) for c in space.dirichlet)
         self._load: Load | None = None
         self._terms: list[Term]
+        self.regions, self.batches = Regions(space, parameters.rule), batches
         if isinstance(equations, WeakForm):
             with together(space.comm):
-                self._terms = terms_of(equations, space, parameters)
-            return
-        with together(space.comm):
-            self.batches = batches_of(space) if batches is None else batches
-        self._terms = [Interior(equations, space, self.batches, parameters)]
-        with together(space.comm):
-            self._terms += [Robin(*item, space, parameters) for item in equations.robin.items()]
-            self._load = Load(equations, space, self.batches, parameters)
-            self._load()
+                self._terms = residual_terms(equations, self.regions, space, parameters)
+                self._terms += linear_terms(equations, self.regions, space, parameters)
+        else:
+            with together(space.comm):
+                self.batches = batches = batches_of(space) if batches is None else batches
+            self._terms = [Interior(equations, space, batches, parameters)]
+            with together(space.comm):
+                self._terms += [Robin(*item, space, parameters) for item in equations.robin.items()]
+                self._load = Load(equations, space, batches, parameters)
+                self._load()
+        if equations.point_loads:
+            self._terms.append(PointLoads(equations.point_loads, space, parameters))
 
     @classmethod
     def of(cls, equations: PDE | WeakForm, mesh: MeshPart, degree: int) -> Assembler:
         if isinstance(equations, WeakForm):
-            element, fluxes = equations.element, []
+            layout, fluxes = Layout(equations.element, mesh.shape), []
+            order = 2 * layout.element.maxdeg if equations.intorder is None else equations.intorder
             warn_of_empty(mesh, equations.boundary)
         else:
-            element, fluxes = mesh.shape.element(degree), [*equations.neumann, *equations.robin]
-        layout = Layout(element, mesh.shape)
-        parameters = Parameters(mesh, layout, equations.parameters)
-        space = Space(mesh, layout, conditions(mesh, equations.dirichlet, fluxes), parameters.plain)
+            layout = Layout(mesh.shape.element(degree), mesh.shape)
+            fluxes, order = [*equations.neumann, *equations.robin], quadrature_order(mesh, layout)
+        parameters, given = Parameters(mesh, layout, Rule(mesh.shape, order)), equations.parameters
+        vectors = {name: value for name, value in given.items() if isinstance(value, PETSc.Vec)}
+        parameters.declare({name: value for name, value in given.items() if name not in vectors})
+        dirichlet = conditions(mesh, layout, equations.dirichlet, fluxes)
+        parameters.space = space = Space(mesh, layout, dirichlet, parameters.plain)
         if space.size == 0:
             raise ValueError("every node is on a Dirichlet boundary: use a finer mesh")
+        parameters.declare(vectors)
+        parameters.declare(equations.history, is_history=True)
         return cls(equations, space, parameters)
 
     def update(self, parameters: Mapping[str, Any]) -> None:
@@ -78,12 +92,12 @@ class Assembler:
         return State(self.space.node_values(u))
 
     def residual(self, state: State, out: Array) -> None:
-        """Into the owned entries."""
+        """Into the owned entries, or into one for each local node if it has that many."""
         try:
             with np.errstate(all="ignore"):
-                load = self._load() if self._load else 0.0
+                load = self._load()[: len(out)] if self._load else 0.0
                 shares = itertools.chain.from_iterable(term.shares(state) for term in self._terms)
-                np.subtract(self.space.sum_into_nodes(shares), load, out=out)
+                np.subtract(self.space.sum_into_nodes(shares)[: len(out)], load, out=out)
         except Exception as error:
             self.failure = error
             out.fill(np.nan)
@@ -103,7 +117,7 @@ class Assembler:
         return space.sum_into_nodes(
             (space.nodes_of(cells), matrices[:, :: space.layout.size + 1].T)
             for cells, matrices in self.cell_matrices(state)
-        ).copy()
+        )[: space.owned].copy()
 
     @contextmanager
     def checked(self) -> Iterator[None]:

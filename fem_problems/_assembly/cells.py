@@ -11,7 +11,7 @@ from scipy.linalg.blas import dgemm
 from .._pde import Array
 from .derivatives import Outputs
 from .exchange import NodeValues
-from .patches import Patch, Rule, combine, patches
+from .patches import Patch, Rule, combine, patches, quadrature_order
 from .reference import Tables
 from .space import Space
 
@@ -41,9 +41,16 @@ class Batch:
 
     def state(self, node_values: NodeValues) -> tuple[Array, Array]:
         """u and ∇u at the quadrature points."""
-        fields = _product(self.tables.evaluate, node_values[self.nodes])
-        fields = fields.reshape(*self.tables.basis.shape[:2], -1)
+        fields = self._tabulated(node_values)
         return fields[0], fields[1:]
+
+    def stack(self, node_values: NodeValues) -> Array:
+        """The same, as `Patch.evaluate` gives them."""
+        return self._tabulated(node_values)[None]
+
+    def _tabulated(self, node_values: NodeValues) -> Array:
+        fields = _product(self.tables.evaluate, node_values[self.nodes])
+        return fields.reshape(*self.tables.basis.shape[:2], -1)
 
     def value(self, node_values: NodeValues) -> Array:
         return _product(self.tables.basis[0], node_values[self.nodes])
@@ -91,6 +98,11 @@ class MixedBatch(Batch):
         u, derivatives = super().state(node_values)
         return u, combine(self.patch.inverse, derivatives)
 
+    def stack(self, node_values: NodeValues) -> Array:
+        fields = self._tabulated(node_values)
+        fields[1:] = combine(self.patch.inverse, fields[1:])
+        return fields[None]
+
     def pull_back_flux(self, flux: Array) -> Array:
         return combine(self.patch.inverse.swapaxes(0, 1) * self.patch.volume, flux)
 
@@ -117,16 +129,12 @@ def _group_translates(edges: Array) -> tuple[list[Array], Array]:
     return groups, np.sort(order[np.repeat(~is_large, np.diff(bounds))])
 
 
-def quadrature_order(space: Space) -> int:
-    return 2 * space.layout.degree + 2 * (space.mesh.curved_nodes is not None)
-
-
 def batches_of(space: Space) -> list[Batch]:
     return sorted(_batches(space), key=lambda b: b.cells[0]) if space.cell_nodes.size else []
 
 
 def _batches(space: Space) -> Iterator[Batch]:
-    mesh, rule = space.mesh, Rule(space.mesh.shape, quadrature_order(space))
+    mesh, rule = space.mesh, Rule(space.mesh.shape, quadrature_order(space.mesh, space.layout))
     reference = Tables(rule.table(space.layout.element), rule.weights)
     places = mesh.places(slice(None))
     groups, others = _group_translates((places[:, 1:] - places[:, :1]).reshape(-1, places.shape[2]))

@@ -4,31 +4,30 @@ from __future__ import annotations
 
 import inspect
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import skfem
 
 from .._weak_form import WeakForm
 from .integrands import ByBasisFunction, ByPoint, Form, Integrand
 from .matrices import CellMatrices
 from .parameters import Parameters
-from .patches import Patch, Rule, boundary_patches, patches
+from .patches import Patch
 from .probes import Probe
+from .regions import Region, Regions
 from .space import Space
 from .terms import Shares, State, Term
 
-# In the array that a form gives, for one patch. More leave the cache; fewer add Python's time.
-_VALUES_IN_A_PATCH = 40_000
 # A form may mix points only in some states, so it is probed again after this many times as many
 # evaluations.
 _PROBE_SPACING = 4
 
 
-def _checked(given: Any, kind: Any, fields: int, name: str) -> Form:
+def checked(given: Any, kind: Any, fields: int, name: str) -> Form:
     if isinstance(given, skfem.assembly.Form) and not isinstance(given, kind):
-        raise TypeError(f"{name} must be a {kind.__name__}, not a {type(given).__name__}")
+        hint = ". A linear problem is WeakForm(bilinear=…, linear=…)" * (name == "the residual")
+        raise TypeError(f"{name} must be a {kind.__name__}, not a {type(given).__name__}{hint}")
     if not callable(function := getattr(given, "form", given)):
         raise TypeError(f"{name} must be a {kind.__name__}, not {given!r}")
     functions = 1 if kind is skfem.LinearForm else 2
@@ -44,15 +43,14 @@ def _checked(given: Any, kind: Any, fields: int, name: str) -> Form:
 
 class FormTerm:
     def __init__(
-        self, given: Any, name: str, where: Iterable[Patch], space: Space, parameters: Parameters
+        self,
+        linear: Form,
+        bilinear: Form | None,
+        region: Region,
+        space: Space,
+        parameters: Parameters,
     ) -> None:
-        linear, bilinear = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
-        fields = len(space.layout.fields)
-        self._linear = _checked(linear, skfem.LinearForm, fields, name)
-        self._bilinear = bilinear and _checked(
-            bilinear, skfem.BilinearForm, fields, f"the Jacobian of {name}"
-        )
-        self._patches = [(patch, space.nodes_of(patch.cells)) for patch in where]
+        self._linear, self._bilinear, self._patches = linear, bilinear, region
         self._space, self._parameters = space, parameters
         self._ways: dict[Form, type[Integrand]] = {}
         self._uses: Counter[Form] = Counter()
@@ -99,19 +97,23 @@ class FormTerm:
             yield patch.cells, sum(others, first).reshape(len(patch.cells), -1)
 
 
-def terms_of(form: WeakForm, space: Space, parameters: Parameters) -> list[Term]:
-    mesh, layout = space.mesh, space.layout
-    order = 2 * layout.element.maxdeg if form.intorder is None else form.intorder
-    points = _VALUES_IN_A_PATCH // (len(layout.components) * (1 + mesh.dimension))
-    rule, wanted = Rule(mesh.shape, order), []
+def residual_terms(
+    form: WeakForm, regions: Regions, space: Space, parameters: Parameters
+) -> list[Term]:
+    wanted, terms = [], list[Term]()
     if form.residual is not None:
-        everywhere = patches(mesh, rule, np.arange(mesh.cells.shape[1]), points)
-        wanted.append(((form.residual, form.jacobian), "the residual", everywhere))
-    elif form.jacobian is not None or not form.subdomains:
-        raise ValueError("the form has no residual")
+        wanted.append(((form.residual, form.jacobian), "the residual", regions.cells()))
+    elif form.jacobian is not None or not (form.subdomains or form.bilinear or form.mass):
+        raise ValueError("the form has no residual, and no bilinear form")
     for name, given in form.subdomains.items():
-        inside = patches(mesh, rule, np.flatnonzero(mesh.subdomain(name)), points)
-        wanted.append((given, f"the form in {name!r}", inside))
+        wanted.append((given, f"the form in {name!r}", regions.cells(name)))
     for name, given in form.boundary.items():
-        wanted.append((given, f"the form on {name!r}", boundary_patches(mesh, name, order, points)))
-    return [FormTerm(*term, space, parameters) for term in wanted]
+        wanted.append((given, f"the form on {name!r}", regions.facets(name)))
+    fields = len(space.layout.fields)
+    for given, name, region in wanted:
+        linear, bilinear = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
+        linear = checked(linear, skfem.LinearForm, fields, name)
+        if bilinear:
+            bilinear = checked(bilinear, skfem.BilinearForm, fields, f"the Jacobian of {name}")
+        terms.append(FormTerm(linear, bilinear, region, space, parameters))
+    return terms

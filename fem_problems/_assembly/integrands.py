@@ -13,12 +13,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from skfem.element import DiscreteField
 
 from .._pde import Array
 from .derivatives import slopes, step_for
+from .extras import Extras, Surroundings
 from .layout import Layout
-from .parameters import FiniteElementField, Parameters
+from .parameters import Parameters
 from .patches import Patch
 
 
@@ -30,66 +30,18 @@ class Form(NamedTuple):
     name: str
 
 
-class _Extras(dict):
-    """A form's `w`."""
-
-    def __missing__(self, name: str) -> Any:
-        raise KeyError(f"w has no {name!r}; it has {', '.join(self)}")
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except KeyError as error:
-            raise AttributeError(*error.args) from None
-
-
-class Integrand(ABC):
-    """A stack is (components, 1 + dimension, points, cells). u and its rate are (slots, cells)."""
+class Integrand(Surroundings, ABC):
+    """u and its rate are (slots, cells)."""
 
     def __init__(
         self, layout: Layout, patch: Patch, parameters: Parameters, u: Array, rate: Array | None
     ) -> None:
-        self._layout, self._patch, self._u, self._rate = layout, patch, u, rate
-        self._size = len(patch.rule.weights), len(patch.cells)
+        super().__init__(layout, patch, parameters)
+        self._u, self._rate = u, rate
         self.stack = patch.evaluate(layout, u)
         self.rate_stack = None if rate is None else patch.evaluate(layout, rate)
-        self._extras = {"t": 0.0} | parameters.plain | self._geometry()
-        for name, values in parameters.on(patch).items():
-            given = parameters.varying[name]
-            if isinstance(given, FiniteElementField):
-                self._extras[name] = self._fields(given.layout, values)
-            else:
-                self._extras[name] = DiscreteField(self.arranged(values))
 
-    def _geometry(self) -> dict[str, DiscreteField]:
-        patch, key = self._patch, type(self)
-        if key not in patch.cache:
-            dimension = patch.mesh.dimension - (patch.rule.normal is not None)
-            arrays = {"x": patch.x, "h": patch.volume ** (1 / dimension) if dimension else 0.0}
-            if patch.rule.normal is not None:
-                arrays["n"] = patch.normal
-            patch.cache[key] = {name: DiscreteField(self.arranged(a)) for name, a in arrays.items()}
-        return patch.cache[key]
-
-    @abstractmethod
-    def arranged(self, values: Any) -> Array:
-        """(…, points, cells) as the form gets it."""
-
-    def _spread(self, values: Any) -> Array:
-        shape = np.shape(values)[:-2] + self._size
-        return values if np.shape(values) == shape else np.broadcast_to(values, shape)
-
-    def _fields(self, layout: Layout, stack: Array) -> Any:
-        fields = layout.as_fields(self.arranged(stack))
-        return tuple(fields) if len(fields) > 1 else fields[0]
-
-    def extras(self, stack: Array, rate_stack: Array | None) -> _Extras:
-        if rate_stack is None:
-            rate_stack = np.broadcast_to(0.0, stack.shape)
-        u, u_t = (self._fields(self._layout, part) for part in (stack, rate_stack))
-        return _Extras(self._extras, u=u, u_t=u_t)
-
-    def call(self, form: Form, shape: tuple[int, int], w: _Extras, *functions: Array) -> Array:
+    def call(self, form: Form, shape: tuple[int, int], w: Extras, *functions: Array) -> Array:
         """The functions are stacks that are already arranged."""
         fields = [field for stack in functions for field in self._layout.as_fields(stack)]
         values = form.function(*fields, w)
@@ -116,15 +68,12 @@ class Integrand(ABC):
 
 
 class ByBasisFunction(Integrand):
-    def arranged(self, values: Any) -> Array:
-        return self._spread(values).swapaxes(-1, -2)
-
     def _basis(self) -> list[Array]:
         ones = np.ones(self._size[1])
         units = (np.outer(unit, ones) for unit in np.eye(self._layout.size))
         return [self.arranged(self._patch.evaluate(self._layout, unit)) for unit in units]
 
-    def _integrals(self, form: Form, w: _Extras, tests: list[Array], *trial: Array) -> Array:
+    def _integrals(self, form: Form, w: Extras, tests: list[Array], *trial: Array) -> Array:
         shape, measure = self._size[::-1], self._patch.measure.T
         return np.array([(self.call(form, shape, w, *trial, v) * measure).sum(1) for v in tests])
 
@@ -155,7 +104,7 @@ class ByPoint(Integrand):
     def arranged(self, values: Any) -> Array:
         return self._spread(values).reshape(*np.shape(values)[:-2], 1, -1)
 
-    def factors(self, form: Form, w: _Extras, *trial: Array) -> Array:
+    def factors(self, form: Form, w: Extras, *trial: Array) -> Array:
         """(units, all points)"""
         count = len(self.stack) * self.stack.shape[1]
         units = np.eye(count).reshape(*self.stack.shape[:2], count, 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
@@ -49,6 +49,14 @@ class Component:
     def from_values(self) -> Array:
         """Takes the values at the nodes to the coefficients."""
         return snapped(np.linalg.inv(values_at(self.element, self.nodes)))
+
+    @functools.cached_property
+    def is_nodal(self) -> bool:
+        """Whether its coefficients are its values at the nodes."""
+        return np.array_equal(self.from_values, np.eye(len(self.slots)))
+
+    def coefficients(self, values: Array) -> Array:
+        return values if self.is_nodal else self.from_values @ values
 
 
 def _inside(corners: Array, count: int) -> Array:
@@ -136,6 +144,11 @@ class Layout:
         parts = [lower(field) for field in self.fields]
         return Layout(skfem.ElementComposite(*parts) if self.is_composite else parts[0], self.shape)
 
+    def values_at(self, points: Array, coefficients: Array) -> Array:
+        """(components, points, cells), from points of the reference cell and (slots, cells)."""
+        parts = (values_at(c.element, points) @ coefficients[c.slots] for c in self.components)
+        return np.array(list(parts))
+
     def as_fields(self, stack: Array) -> list[DiscreteField]:
         """From (components, 1 + dimension, …): each one's value, then its derivatives."""
         fields, first = [], 0
@@ -145,3 +158,22 @@ class Layout:
             value, grad = part[:, 0], part[:, 1:]
             fields.append(DiscreteField(*(a.reshape(shape + a.shape[1:]) for a in (value, grad))))
         return fields
+
+
+class FiniteElementField(NamedTuple):
+    layout: Layout
+    #: (slots, cells)
+    coefficients: Array
+
+    def interpolated(self, layout: Layout) -> Array:
+        """Its coefficients in another element with as many components."""
+        if len(layout.components) != len(self.layout.components):
+            raise ValueError(
+                f"a field of {len(self.layout.components)} component(s) cannot stand for one of "
+                f"{len(layout.components)}"
+            )
+        found = np.empty((layout.size, self.coefficients.shape[1]))
+        for old, new in zip(self.layout.components, layout.components, strict=True):
+            weights = snapped(new.from_values @ values_at(old.element, new.nodes))
+            found[new.slots] = weights @ self.coefficients[old.slots]
+        return found

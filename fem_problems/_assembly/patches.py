@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +21,7 @@ class Rule:
     """Points and weights on the reference cell, or on one of its facets."""
 
     def __init__(self, shape: Shape, order: int, facet: int | None = None) -> None:
-        cell = shape.reference
+        cell, self.order = shape.reference, order
         try:
             self.points, self.weights = get_quadrature(
                 cell if facet is None else cell.brefdom, order
@@ -39,6 +40,12 @@ class Rule:
             self.normal = cell.normals[facet] * area / np.linalg.norm(cell.normals[facet])
         self._tables: dict[Any, Array] = {}
 
+    def moved_to(self, points: Array) -> Rule:
+        """For evaluating there. Its weights are of no use."""
+        rule = copy.copy(self)
+        rule.points, rule.weights, rule._tables = points, np.zeros(points.shape[1]), {}
+        return rule
+
     def table(self, element: skfem.Element) -> Array:
         """(1 + dimension, points, functions)"""
         key = type(element), getattr(element, "p", None)
@@ -54,6 +61,11 @@ class Rule:
             products = np.einsum("aqi,bqj->baqij", *tables)
             self._tables[key] = products.reshape(-1, tables[0].shape[2] * tables[1].shape[2])
         return self._tables[key]
+
+
+def quadrature_order(mesh: MeshPart, layout: Layout) -> int:
+    """Of a `PDE`."""
+    return 2 * layout.degree + 2 * (mesh.curved_nodes is not None)
 
 
 def combine(weights: Array, fields: Array) -> Array:
@@ -92,6 +104,12 @@ class Patch:
         return (slopes @ (places - places[:, :1])[:, None]).transpose(2, 3, 0, 1)
 
     @functools.cached_property
+    def diameter(self) -> Any:
+        """scikit-fem's w.h."""
+        dimension = self.mesh.dimension - (self.rule.normal is not None)
+        return self.volume ** (1 / dimension) if dimension else 0.0
+
+    @functools.cached_property
     def inverse(self) -> Array:
         """[k, i] = ∂(reference coordinate k)/∂x_i"""
         try:
@@ -117,6 +135,12 @@ class Patch:
     @functools.cached_property
     def measure(self) -> Array:
         return self.volume * self.rule.weights[:, None]
+
+    @functools.cached_property
+    def counted_measure(self) -> Array:
+        """Zero in the cells that another rank counts."""
+        is_counted = self.mesh.vertex_owners[self.mesh.cells[0, self.cells]] == self.mesh.comm.rank
+        return self.volume * self.rule.weights[:, None] * is_counted
 
     def evaluate(self, layout: Layout, coefficients: Array) -> Array:
         """(components, 1 + dimension, points, cells), from (slots, cells)."""

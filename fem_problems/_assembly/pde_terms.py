@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._pde import PDE, Array
-from .cells import Batch, quadrature_order
+from .cells import Batch
 from .derivatives import slopes, step_for
 from .functions import Function
 from .matrices import CellMatrices
 from .parameters import Parameters, check_covers, sample
-from .patches import Patch, boundary_patches
+from .patches import Patch, boundary_patches, quadrature_order
 from .physics import Physics, Setting
 from .space import Space
 from .terms import Shares, State
@@ -67,7 +67,8 @@ class Interior:
 
 
 def _facets(space: Space, name: str) -> list[Patch]:
-    return list(boundary_patches(space.mesh, name, quadrature_order(space), _POINTS_ON_FACETS))
+    order = quadrature_order(space.mesh, space.layout)
+    return list(boundary_patches(space.mesh, name, order, _POINTS_ON_FACETS))
 
 
 class Robin:

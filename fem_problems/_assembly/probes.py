@@ -40,7 +40,8 @@ class Probe:
                 raise
             raise ValueError(
                 f"{str(error).strip()}. In {name}, mind that it sees a few cells at a time: data "
-                "for the whole mesh must be among the parameters"
+                "for the whole mesh must be among the parameters, and values at quadrature points "
+                "must be of a Basis with the form's element and intorder"
             ) from error
         if np.iscomplexobj(at_zero):
             raise ValueError(f"{name} gives complex values, and only real ones are supported")

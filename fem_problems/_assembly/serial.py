@@ -47,5 +47,21 @@ def scatter(mesh: MeshPart, layout: Layout, values: Any, name: str) -> Array:
     return mesh.comm.scatter(parts)
 
 
+def gather_cells(mesh: MeshPart, values: Array) -> Array | None:
+    """From (…, points, cells) to scikit-fem's (…, cells, points)."""
+    counted = mesh.counted_cells
+    parts = mesh.comm.gather((mesh.cell_ids[counted], values[..., counted]))
+    if parts is None:
+        return None
+    cells, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return values[..., np.argsort(cells)].swapaxes(-1, -2)
+
+
+def scatter_cells(mesh: MeshPart, values: Any) -> Array:
+    """(…, points, cells), from rank 0's (…, cells, points)."""
+    asked = mesh.comm.gather(mesh.cell_ids)
+    return mesh.comm.scatter(asked and [values[..., cells, :].swapaxes(-1, -2) for cells in asked])
+
+
 def is_array_on_rank_0(mesh: MeshPart, given: Any) -> bool:
     return mesh.comm.bcast(isinstance(given, np.ndarray) and given.ndim == 1)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterable, Mapping
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 from skfem.assembly import Dofs
 
 from .._collective import together
 from .._mesh.part import MeshPart
 from .._pde import Array
-from .conditions import Conditions, fixed_values
+from .conditions import Conditions
 from .exchange import NodeValues, Owners
 from .functions import value_of
 from .layout import Layout
@@ -40,7 +43,7 @@ class Space:
             nodes, (cell, slot) = _nodes_in_order_of_use(mesh, layout)
             is_fixed = np.zeros(len(cell), bool)
             for condition, count in zip(dirichlet, counts, strict=True):
-                is_fixed[fixed := fixed_values(mesh, layout, nodes, condition, known)[0]] = True
+                is_fixed[fixed := condition.values(mesh, layout, nodes, known)[0]] = True
                 count[:] = len(fixed), condition.name == "boundary" and not condition.mask.any()
         self._warn_of_idle_conditions(self.comm.allreduce(counts))
         lowest = np.array([mesh.cells[corners].min(axis=0) for corners in layout.support])
@@ -64,11 +67,16 @@ class Space:
         #: Global number of each local node, negative where it is fixed.
         self.numbers = numbers[order]
         self.free = np.count_nonzero(numbers != _FIXED)
+        #: For each fixed node. Only its owner has all the cells around it.
+        self.owns_fixed = owners[order[self.free :]] == self.comm.rank
         #: A cell and a slot in it, for each owned unknown.
         self.homes = tuple(index[order[: self.owned]].astype(np.int32) for index in (cell, slot))
         self.block_size = self._block_size()
         self._values, self._sums = self.new_node_values(), self.new_node_values()
         self._scatter = self._ghost_scatter()
+        #: The Dirichlet values that `node_values` gives.
+        self.fixed = self._values.array[self.free :].real
+        self._likeness: weakref.WeakKeyDictionary[Space, Any] = weakref.WeakKeyDictionary()
         self.refresh_fixed_values()
 
     def _warn_of_idle_conditions(self, counts: Array) -> None:
@@ -110,18 +118,46 @@ class Space:
         values = np.zeros(len(self.numbers))
         with together(self.comm):
             for condition in self.dirichlet:
-                nodes, given = fixed_values(
-                    self.mesh, self.layout, self.cell_nodes, condition, known
-                )
+                nodes, given = condition.values(self.mesh, self.layout, self.cell_nodes, known)
                 values[nodes] = given
         self._owners.complete(values)
         return values[self.free :].copy()
 
     def refresh_fixed_values(self) -> None:
-        self._values.array[self.free :] = self.values_when(self._known)
+        self.fixed[:] = self.values_when(self._known)
+
+    @contextmanager
+    def fixing(self, values: Array) -> Iterator[None]:
+        """With other Dirichlet values, for a while."""
+        before, self.fixed[:] = self.fixed.copy(), values
+        try:
+            yield
+        finally:
+            self.fixed[:] = before
+
+    def shares_mesh_with(self, other: Space) -> bool:
+        return self._compared_with(other)[0]
+
+    def is_numbered_as(self, other: Space) -> bool:
+        return other is self or all(self._compared_with(other))
+
+    def _compared_with(self, other: Space) -> list[bool]:
+        if other not in self._likeness:
+            a, b = ([type(c.element) for c in space.layout.components] for space in (self, other))
+            has_same_nodes = np.array_equal(self.cell_nodes, other.cell_nodes)
+            is_alike = a == b and has_same_nodes and np.array_equal(self.numbers, other.numbers)
+            verdicts = np.array([self.mesh.is_same_as(other.mesh), is_alike], int)
+            self.comm.Allreduce(MPI.IN_PLACE, verdicts, MPI.MIN)
+            self._likeness[other] = verdicts.astype(bool).tolist()
+        return self._likeness[other]
 
     def new_node_values(self) -> NodeValues:
         return NodeValues(len(self.numbers), slice(self.owned, self.free))
+
+    def holding(self, values: Array) -> NodeValues:
+        found = self.new_node_values()
+        found.array[:] = values
+        return found
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().create(self.comm)
@@ -135,15 +171,24 @@ class Space:
         vector.array[:] = coefficients[self.homes[1], self.homes[0]]
         return vector
 
+    def at_nodes(self, coefficients: Array | float) -> Array:
+        """For each local node, from (slots, cells)."""
+        values = np.zeros(len(self.numbers))
+        values[self.cell_nodes] = coefficients
+        return values
+
     def interpolate(self, given: Any) -> PETSc.Vec:
         """A new vector, from what is written as a Dirichlet value is. None stands for 0."""
-        coefficients = np.zeros(self.cell_nodes.shape)
+        return self.from_cells(self.coefficients_of(given))
+
+    def coefficients_of(self, given: Any, otherwise: float = 0.0) -> Array:
+        coefficients = np.full(self.cell_nodes.shape, otherwise)
         with together(self.comm):
             for component in self.layout.components if coefficients.size else ():
                 x = self.mesh.positions(component.nodes, slice(None))
                 if (values := value_of(given, component, x, self._known)) is not None:
-                    coefficients[component.slots] = component.from_values @ values
-        return self.from_cells(coefficients)
+                    coefficients[component.slots] = component.coefficients(values)
+        return coefficients
 
     def nodes_of(self, cells: Any) -> Array:
         return np.ascontiguousarray(self.cell_nodes[:, cells], PETSc.IntType)
@@ -158,16 +203,16 @@ class Space:
 
     def cell_values(self, u: PETSc.Vec) -> Array:
         """(slots, cells), with the Dirichlet values."""
-        if not isinstance(u, PETSc.Vec) or u.getSize() != self.size:
-            raise ValueError(f"u must be a PETSc vector of this problem's {self.size} unknowns")
         return self.node_values(u).array.real[self.cell_nodes]
 
     def sum_into_nodes(self, shares: Iterable[tuple[Array, Array]]) -> Array:
-        """The total of these (nodes, amounts) at each owned unknown, until the next call."""
+        """The total of these (nodes, amounts) at each local node, until the next call. It is
+        complete at those that this rank owns.
+        """
         self._sums.array.fill(0)
         for nodes, amounts in shares:
             self._sums.add(nodes, amounts)
-        return self._sums.array[: self.owned].real
+        return self._sums.array.real
 
     @functools.cached_property
     def component_of(self) -> Array:

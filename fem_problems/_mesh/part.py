@@ -67,6 +67,10 @@ class MeshPart:
         """A mask that picks each cell on exactly one rank."""
         return self.vertex_owners[self.cells[0]] == self.comm.rank
 
+    def count_cells(self) -> int:
+        """Of the whole mesh."""
+        return self.comm.allreduce(int(self.counted_cells.sum()))
+
     def places(self, cells: Any) -> Array:
         """(dimension, nodes of the geometry, cells)"""
         if self.curved_nodes is None:
@@ -82,6 +86,33 @@ class MeshPart:
 
     def subdomain(self, name: str) -> Array:
         return _named(self.subdomains, name, "subdomain")
+
+    def region(self, name: str) -> tuple[bool, str]:
+        """Whether it names a boundary rather than a subdomain, and the name without a prefix."""
+        if name in self.boundaries and name in self.subdomains:
+            raise ValueError(
+                f"{name!r} is both a boundary and a subdomain: write 'boundary:{name}' or "
+                f"'subdomain:{name}'"
+            )
+        if name in self.boundaries or name in self.subdomains:
+            return name in self.boundaries, name
+        kind, _, rest = str(name).partition(":")
+        if rest in {"boundary": self.boundaries, "subdomain": self.subdomains}.get(kind, ()):
+            return kind == "boundary", rest
+        boundaries, subdomains = (
+            ", ".join(map(str, n)) for n in (self.boundaries, self.subdomains)
+        )
+        raise ValueError(
+            f"the mesh has no boundary {name!r}; it has {boundaries}"
+            + f", and the subdomains {subdomains}" * bool(subdomains)
+        )
+
+    def is_same_as(self, other: MeshPart) -> bool:
+        """On this rank, and apart from their names."""
+        if MPI.Comm.Compare(self.comm, other.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+            return False
+        names = "points", "cells", "cell_ids", "curved_nodes"
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def as_skfem(self) -> skfem.Mesh:
         """With straight cells, and no names."""

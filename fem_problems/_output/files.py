@@ -1,29 +1,40 @@
-"""VTU files, and series of them, each written whole or not at all."""
+"""Writing a file whole or not at all, and VTU files."""
 
 from __future__ import annotations
 
+import math
+import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
 import numpy as np
 
-from .._assembly.layout import Layout
 from .._extras import require
 from .._mesh.shapes import shape_with
 from .._pde import Array
 from .samples import Samples
 
 
-def _replace(path: Path, write: Callable[[Path], object]) -> None:
+@contextmanager
+def draft_of(path: Path, must_outlast_a_crash: bool = False) -> Iterator[Path]:
+    """It takes the file's place if the block succeeds."""
     target = path.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as folder:
-        write(Path(folder, "draft"))
-        Path(folder, "draft").replace(target)
+        yield (draft := Path(folder, "draft"))
+        if must_outlast_a_crash:
+            with draft.open("rb") as file:
+                os.fsync(file.fileno())
+        draft.replace(target)
+
+
+def replace(path: Path, write: Callable[[Path], object]) -> None:
+    with draft_of(path) as draft:
+        write(draft)
 
 
 def _in_space(values: Array, shape: tuple[int, ...]) -> Array:
@@ -34,32 +45,15 @@ def _in_space(values: Array, shape: tuple[int, ...]) -> Array:
     return values.reshape(len(values), -1) if shape else values
 
 
-def write_vtu(path: Path, samples: Samples, layout: Layout, names: Sequence[str]) -> None:
+def write_vtu(path: Path, samples: Samples, shapes: Mapping[str, tuple[int, ...]]) -> None:
     points, cells, values = samples
-    parts = np.split(values, np.cumsum([len(field) for field in layout.fields])[:-1], axis=1)
+    parts = np.split(values, np.cumsum(list(map(math.prod, shapes.values())))[:-1], axis=1)
     data = {
         # meshio puts a name into its XML as it stands.
-        escape(name, {'"': "&quot;"}): _in_space(part, layout.field_shape(field))
-        for name, part, field in zip(names, parts, layout.fields, strict=True)
+        escape(name, {'"': "&quot;"}): _in_space(part, shape)
+        for (name, shape), part in zip(shapes.items(), parts, strict=True)
     }
     kind = shape_with(points.shape[1], cells.shape[1]).name
     in_space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     mesh = require("meshio").Mesh(in_space, [(kind, cells)], point_data=data)
-    _replace(path, lambda draft: mesh.write(draft, "vtu"))
-
-
-class Series:
-    """A .pvd file, and its VTU files beside it. It can be opened after each addition."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
-        self._list = ElementTree.SubElement(self._root, "Collection")
-
-    def add(self, time: float | None, write: Callable[[Path], object]) -> None:
-        count = len(self._list)
-        write(file := self._path.with_name(f"{self._path.stem}_{count:04d}.vtu"))
-        stamp = repr(float(count if time is None else time))
-        ElementTree.SubElement(self._list, "DataSet", timestep=stamp, file=file.name)
-        text = ElementTree.tostring(self._root, "utf-8", xml_declaration=True)
-        _replace(self._path, lambda draft: draft.write_bytes(text))
+    replace(path, lambda draft: mesh.write(draft, "vtu"))

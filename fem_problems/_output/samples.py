@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
+from .._assembly.exchange import NodeValues
 from .._assembly.space import Space
-from .._mesh.shapes import Shape, shape_with, values_at
+from .._mesh.shapes import Shape, shape_with
 from .._pde import Array
 
 # The cells that share a point agree on its position and values only to rounding.
@@ -50,12 +51,24 @@ def _turn_outwards(shape: Shape, points: Array, cells: Array) -> Array:
     return cells
 
 
-def gather_samples(space: Space, u: PETSc.Vec, as_simplices: bool = False) -> Samples | None:
-    """On rank 0."""
+def _degree(space: Space) -> int:
+    return max(space.layout.degree, 1 + (space.mesh.curved_nodes is not None))
+
+
+def sample_points(space: Space) -> Array:
+    """In the reference cell."""
+    return space.mesh.shape.lattice(_degree(space))
+
+
+def gather_samples(
+    space: Space, u: NodeValues, derived: Sequence[Array] = (), as_simplices: bool = False
+) -> Samples | None:
+    """On rank 0. Further fields are (…, sample points, cells)."""
     mesh, counted, dimension = space.mesh, space.mesh.counted_cells, space.mesh.dimension
-    degree = max(space.layout.degree, 1 + (mesh.curved_nodes is not None))
-    nodes, coefficients = mesh.shape.lattice(degree), space.cell_values(u)[:, counted]
-    values = [values_at(c.element, nodes) @ coefficients[c.slots] for c in space.layout.components]
+    degree, nodes = _degree(space), sample_points(space)
+    values = list(space.layout.values_at(nodes, u.array.real[space.cell_nodes[:, counted]]))
+    for field in derived:
+        values += [field[index][:, counted] for index in np.ndindex(field.shape[:-2])]
     parts = space.comm.gather(np.concatenate([mesh.positions(nodes, counted), values]).T)
     if parts is None:
         return None

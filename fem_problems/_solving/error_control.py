@@ -33,29 +33,29 @@ class ErrorControl:
         self._least_atol, self._exponents = ts.getSNES().atol, (0, 0)
         self._sets_snes = not is_set(ts, "snes_atol")
         self._sets_ts = is_adaptive and not is_set(ts, "ts_atol")
-        self._atol, self._before, self._time = space.vector(), space.vector(), (0.0, 0.0)
-        ts.setPreStep(self._before_step)
-        ts.setPostStep(self._after_step)
+        self._atol = space.vector()
+        #: The solution where the present step began; that time, and the step's first length.
+        self.before, self.time = space.vector(), (0.0, 0.0)
 
     def _sizes(self) -> Array:
-        return np.maximum(self._largest, _NOISE * self._largest[self._has_rate].max())
+        return np.maximum(self._largest, _NOISE * self._largest[self._has_rate].max(initial=0))
 
-    def _before_step(self, ts: PETSc.TS) -> None:
-        ts.getSolution().copy(self._before)
-        self._time = ts.getTime(), ts.getTimeStep()
+    def before_step(self, ts: PETSc.TS) -> None:
+        ts.getSolution().copy(self.before)
+        self.time = ts.getTime(), ts.getTimeStep()
         if self._sets_ts:
             # A field without a rate, such as a pressure, jumps to suit the others.
             is_controlled = self._has_rate & (self._largest > 0)
             tolerances = np.where(is_controlled, self._tolerance * self._sizes(), _UNCONTROLLED)
             self._atol.array[:] = tolerances[self._space.field_of]
             ts.setTolerances(atol=self._atol)
-        exponents = math.frexp(self._largest.max() or 1e-300)[1], math.frexp(self._time[1])[1]
+        exponents = math.frexp(self._largest.max() or 1e-300)[1], math.frexp(self.time[1])[1]
         if self._sets_snes and exponents != self._exponents:
             self._exponents = exponents
             ts.getSNES().setTolerances(atol=max(self._least_atol, self._rounding_level(ts)))
 
     def _rounding_level(self, ts: PETSc.TS) -> float:
-        (t, step), u, rate = self._time, self._before, self._before.duplicate()
+        (t, step), u, rate = self.time, self.before, self.before.duplicate()
 
         def residual(near: PETSc.Vec, f: PETSc.Vec) -> None:
             rate.waxpy(-1, u, near)
@@ -66,22 +66,23 @@ class ErrorControl:
         rate.destroy()
         return level
 
-    def _after_step(self, ts: PETSc.TS) -> None:
+    def keeps_step(self, ts: PETSc.TS) -> bool:
         sizes = largest_by_field(self._space, ts.getSolution())
         has_woken = (self._has_rate & (self._largest == 0) & (sizes > 0)).any()
         self._largest = np.maximum(self._largest, sizes)
         if has_woken and self._sets_ts:
             ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
+        return not (has_woken and self._sets_ts)
 
     def solve(self, ts: PETSc.TS, u: PETSc.Vec) -> None:
         ts.solve(u)
         while ts.getConvergedReason() == PETSc.TS.ConvergedReason.CONVERGED_USER:
-            self._before.copy(u)
-            ts.setTime(self._time[0])
-            ts.setTimeStep(_RETAKEN * self._time[1])
+            self.before.copy(u)
+            ts.setTime(self.time[0])
+            ts.setTimeStep(_RETAKEN * self.time[1])
             ts.restartStep()
             ts.solve(u)
 
     def destroy(self) -> None:
         self._atol.destroy()
-        self._before.destroy()
+        self.before.destroy()

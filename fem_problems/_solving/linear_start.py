@@ -44,7 +44,9 @@ class _TwoLevels:
         self._has_coarse_level = coarse.size > 0
         if not self._has_coarse_level:
             return
-        assembler = Assembler(replace(pde, load=0.0, neumann={}), coarse, on_fine.parameters)
+        assembler = Assembler(
+            replace(pde, load=0.0, neumann={}, point_loads={}), coarse, on_fine.parameters
+        )
         self._restricted, self._correction = kept(coarse.vector()), kept(coarse.vector())
         matrix = kept(zero_matrix(coarse))
         fill([Target(coarse, matrix)], assembler.cell_matrices(assembler.state(self._correction)))
@@ -69,7 +71,9 @@ def solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
     """On the problem's space, with its parameters unless the PDE has its own."""
     space, parameters = problem.space, problem.parameters
     if pde.parameters:
-        parameters = Parameters(space.mesh, space.layout, pde.parameters)
+        parameters = Parameters(space.mesh, space.layout, parameters.rule)
+        parameters.space = space
+        parameters.declare(pde.parameters)
     assembler = Assembler(pde, space, parameters, problem.batches)
     solution, rhs = space.vector(), space.vector()
     assembler.residual(assembler.state(solution), rhs.array)

@@ -10,7 +10,9 @@ from petsc4py import PETSc
 _PLUGINS = {name.lower(): name for name in ("GARM", "ARDM", "Nesterov", "Euler")}
 
 
-def select(snes: PETSc.SNES, method: Any) -> None:
+def select(snes: PETSc.SNES, method: Any, has_bounds: bool = False) -> None:
+    if has_bounds and isinstance(method, str) and method.lower() == "newtonls":
+        method = "vinewtonrsls"
     if not isinstance(method, str):
         snes.setType("python")
         snes.setPythonContext(method() if isinstance(method, type) else method)
@@ -29,14 +31,32 @@ def select(snes: PETSc.SNES, method: Any) -> None:
 
 def uses_pc(snes: PETSc.SNES) -> bool:
     kind = snes.getType()
-    return kind.startswith(("python", "newton")) or kind in _PLUGINS
+    return kind.startswith(("python", "newton", "vinewton")) or kind in _PLUGINS
+
+
+def is_reduced_newton(snes: PETSc.SNES) -> bool:
+    """Its matrices change their size with the active set."""
+    return snes.getType().startswith("vinewton")
+
+
+def is_garm(snes: PETSc.SNES) -> bool:
+    if snes.getType() != "python":
+        return snes.getType() == "garm"
+    return any(kind.__name__ == "GARM" for kind in type(snes.getPythonContext()).__mro__)
+
+
+def check_keeps_bounds(snes: PETSc.SNES) -> None:
+    if not (is_garm(snes) or is_reduced_newton(snes)):
+        name = type(snes.getPythonContext()).__name__ if snes.getType() == "python" else None
+        raise ValueError(
+            f"{name or snes.getType()} cannot keep bounds: use GARM, vinewtonrsls or vinewtonssls"
+        )
 
 
 def takes_newtons_steps(snes: PETSc.SNES) -> bool:
     if snes.getType() != "python":
         return snes.getType() in ("newtonls", "garm")
-    is_garm = any(kind.__name__ == "GARM" for kind in type(snes.getPythonContext()).__mro__)
-    return is_garm and PETSc.Options().getString("pc_type", "") != "none"
+    return is_garm(snes) and PETSc.Options().getString("pc_type", "") != "none"
 
 
 def set_tolerances(snes: PETSc.SNES, rtol: float | None, atol: float | None) -> None:

@@ -1,27 +1,27 @@
-"""A problem's SNES, and its solves."""
+"""A problem's solves: the lift, the solver's run, and the confirmation of its success."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
-from .._assembly.matrices import zero_matrix
-from .._pde import PDE
+from .._assembly.origins import fixed_values_of, moment_of
+from .._progress import ProgressLine
 from .._weak_form import WeakForm
 from . import preconditioners
+from .bounds import Bounds
 from .confirmation import is_same, is_solved
 from .failure import cause_of_failure, failure, pass_on_warning
+from .lift import Lift
 from .options import defaults, is_set
 from .rounding import Rows
-from .settings import select, set_tolerances, takes_newtons_steps, uses_pc
+from .settings import check_keeps_bounds, set_tolerances, takes_newtons_steps
+from .setup import equip, make_snes
 
-# What a PDE's residual costs, in matrix products.
-_RESIDUAL_PRODUCTS = 3.0
 # Full steps that have not converged by then are wandering.
 _MOST_FULL_STEPS = 30
 # After a success that is not confirmed: how many more solves, and the fall asked of each.
@@ -29,31 +29,6 @@ _FURTHER_SOLVES, _FURTHER_FALL = 6, 1e-4
 # So a solve ends that has reached the level of rounding before its tolerance.
 _STALLED = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
 _OPTIONS_OF_THE_TEST = "snes_([ras]tol|convergence_test|norm_schedule)"
-
-
-def attach(solver: Any, snes_of: Callable[[Any], PETSc.SNES], assembler: Assembler) -> PETSc.Vec:
-    """Give a SNES or TS a DM, so that it makes a matrix only if it needs one. Gives a vector."""
-    space = assembler.space
-    layout, residual = PETSc.DMShell().create(space.comm), space.vector()
-    layout.setGlobalVector(residual)
-    layout.setCreateMatrix(lambda _: zero_matrix(space))
-    solver.setDM(layout)
-    if isinstance(assembler.equations, PDE):
-        # For a solver that weighs residuals against matrix products. PETSc counts neither.
-        snes_of(solver).setAttr("residual_products", _RESIDUAL_PRODUCTS)
-    return residual
-
-
-def make_snes(assembler: Assembler) -> PETSc.SNES:
-    def refill(snes: PETSc.SNES, u: PETSc.Vec, *operators: PETSc.Mat) -> None:
-        preconditioners.refill(snes.getKSP().getPC(), assembler, assembler.state(u), operators)
-        snes.setAttr("has_jacobian", True)
-
-    snes = PETSc.SNES().create(assembler.space.comm)
-    residual = attach(snes, lambda itself: itself, assembler)
-    snes.setFunction(lambda _, u, f: assembler.residual(assembler.state(u), f.array), residual)
-    snes.setJacobian(refill)
-    return snes
 
 
 class _Plan(NamedTuple):
@@ -64,17 +39,24 @@ class _Plan(NamedTuple):
 class Solver(ExitStack):
     """One SNES for any number of solves, for as long as its plan succeeds.
 
-    A weak form first gets Newton's full steps, as in a serial script: when a slender solid bends,
-    a good step raises ‖f‖ a hundredfold, and a line search crawls. Multigrid can fail where ILU or
-    LU does not, as on an indefinite Jacobian.
+    On a weak form, PETSc's Newton first takes full steps, as in a serial script: when a slender
+    solid bends, a good step raises ‖f‖ a hundredfold, and a line search crawls. Multigrid can fail
+    where ILU or LU does not, as on an indefinite Jacobian.
     """
 
     def __init__(
-        self, assembler: Assembler, method: Any, rtol: float | None, atol: float | None
+        self,
+        assembler: Assembler,
+        method: Any,
+        rtol: float | None,
+        atol: float | None,
+        bounds: Bounds | None = None,
+        line: ProgressLine | None = None,
     ) -> None:
         super().__init__()
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
         self._is_unconfirmed = self._has_succeeded = self._has_warned = False
+        self._bounds, self._line, self._first_norm = bounds, line, 0.0
         self._make(_Plan(True, True))
         snes = self._snes
         multigrid = [True, False][: 1 + preconditioners.has_fallback(snes.getKSP().getPC())]
@@ -83,20 +65,21 @@ class Solver(ExitStack):
 
     def _make(self, plan: _Plan) -> None:
         self.close()
-        self._snes = snes = make_snes(self._assembler)
+        self._plan, self._snes = plan, (snes := make_snes(self._assembler))
+        self._u = self._assembler.space.vector()
         self.callback(snes.destroy)
-        select(snes, self._method)
+        self.callback(self._u.destroy)
+        self._options = equip(
+            snes, self._assembler, self._method, self._bounds, plan.may_use_multigrid
+        )
         snes.setAttr("shows_warnings", True)
-        snes.setAttr("examines_failures", False)  # only the last plan's is
+        # Only the last of all failures is examined, except by a solver that knows of the bounds.
+        snes.setAttr("examines_failures", self._bounds is not None)
         set_tolerances(snes, *self._tolerances)
-        self._options: dict[str, Any] = {}
-        if uses_pc(snes):
-            pc = snes.getKSP().getPC()
-            self._options = preconditioners.choose(pc, self._assembler, plan.may_use_multigrid)
         self._has_full_steps = (
             plan.takes_full_steps
             and isinstance(self._assembler.equations, WeakForm)
-            and takes_newtons_steps(snes)
+            and snes.getType() == "newtonls"
             and not is_set(snes, "snes_linesearch_type")
         )
         if self._has_full_steps:
@@ -107,8 +90,12 @@ class Solver(ExitStack):
             }
         with defaults(snes, self._options):
             snes.setFromOptions()
-        is_given = self._tolerances[1] is not None or is_set(snes, "snes_atol")
-        self._least_atol = None if is_given else snes.atol
+        if self._line and self._line.is_watched:
+            snes.setMonitor(self._line.monitor)
+        if self._bounds:
+            check_keeps_bounds(snes)
+        self._has_atol = self._tolerances[1] is not None or is_set(snes, "snes_atol")
+        self._given_atol = snes.atol
         # A tolerance that is given is the test; and so is one step, or a fixed number of them.
         has_test = self._tolerances != (None, None) or is_set(snes, _OPTIONS_OF_THE_TEST)
         self._confirms = not (has_test or snes.getType().startswith("ksp"))
@@ -121,19 +108,22 @@ class Solver(ExitStack):
             self._snes.solve(None, u)
 
     def _rows(self, u: PETSc.Vec) -> Rows:
-        return Rows(self._assembler.space, u, self._residual)
+        residual = self._bounds.on_free_rows(self._residual, u) if self._bounds else self._residual
+        return Rows(self._assembler.space, u, residual)
 
-    def _converges(self, start: PETSc.Vec, first: Rows, u: PETSc.Vec) -> bool:
-        snes, space = self._snes, self._assembler.space
-        if self._least_atol is not None:
-            snes.setTolerances(atol=max(self._least_atol, first.rounding_level))
+    def _converges(self, start: PETSc.Vec, first: Rows, enough: float = 0.0) -> bool:
+        """`enough` is a ‖f‖ at which it may stop."""
+        snes, space, u = self._snes, self._assembler.space, self._u
+        least = self._given_atol if self._has_atol else max(self._given_atol, first.rounding_level)
+        snes.setTolerances(atol=max(least, enough))
         self._run(start.copy(u))
         has_failed, self._warning = snes.getConvergedReason() < 0, snes.getAttr("warning")
         if not self._confirms or (has_failed and snes.getConvergedReason() != _STALLED):
             return not has_failed
         tolerances = snes.getTolerances()
         for done in range(1 + _FURTHER_SOLVES):
-            pc = snes.getKSP().getPC() if snes.getAttr("has_jacobian") else None
+            has_pc = snes.getAttr("has_jacobian") and not self._bounds
+            pc = snes.getKSP().getPC() if has_pc else None
             with defaults(snes, self._options):
                 is_confirmed = is_solved(space, (start, first), (u, self._rows(u)), pc, done > 0)
             if is_confirmed or has_failed or done == _FURTHER_SOLVES:
@@ -147,38 +137,73 @@ class Solver(ExitStack):
 
     def _is_newtons_answer(self, start: PETSc.Vec, first: Rows) -> bool:
         """A slow method may gain nothing from an answer, which Newton's correction then shows."""
-        if not self._confirms or takes_newtons_steps(self._snes) or not first.is_nearly_solved:
+        is_slow = not (takes_newtons_steps(self._snes) or self._bounds)
+        if not (self._confirms and is_slow and first.is_nearly_solved):
             return False
-        u, space = start.duplicate(), self._assembler.space
+        space = self._assembler.space
         with Solver(self._assembler, "newtonls", None, None) as newton:
-            newton.callback(u.destroy)
-            return newton._converges(start, first, u) and is_same(space, start, u)
+            return newton._converges(start, first) and is_same(space, start, newton._u)
 
-    def solve(self, start: PETSc.Vec) -> PETSc.Vec:
-        """A new vector."""
-        u, self._is_unconfirmed = start.copy(), False
-        with self._assembler.checked():
-            first = self._rows(start)
-        if self._confirms and first.are_rounding().all():
-            return u
-        for index, plan in enumerate(self._plans):
-            if index:
+    def _lift_of(self, given: PETSc.Vec, start: PETSc.Vec) -> Lift | None:
+        """Copies `given` to `start`, within the bounds."""
+        space, bounds = self._assembler.space, self._bounds
+        given.copy(start)
+        if bounds:
+            bounds.refresh()
+            start.array[:] = bounds.clipped(start.array_r)
+        # Only at a result is the residual known to exist outside the present bounds.
+        origin = given if bounds and moment_of(given, space) else start
+        lift = Lift(space, self._residual, origin, fixed_values_of(given, space), bounds)
+        is_needed = lift.is_needed()
+        self._assembler.failure = None  # at a point that only this test has visited
+        return lift if is_needed else None
+
+    def _succeeds(self, start: PETSc.Vec, lift: Lift | None) -> bool:
+        first, enough = None, 0.0
+        for plan in self._plans:
+            if plan != self._plan:
                 self._make(plan)
-            if self._converges(start, first, u):
-                self._plans = self._plans[index:] + self._plans[:index]
+            if lift:
+                with defaults(self._snes, self._options), self._assembler.checked():
+                    if lift.carry(self._snes, start):
+                        # A relative tolerance refers to the start that was given.
+                        enough = 0.0 if self._confirms else self._snes.rtol * lift.first_norm
+                        lift = first = None
+            if first is None:
+                with self._assembler.checked():
+                    first = self._rows(start)
+                self._first_norm = first.norm
+                if self._confirms and first.are_rounding().all():
+                    return bool(start.copy(self._u))
+            if self._converges(start, first, enough):
+                self._plans.sort(key=lambda other: other != plan)
                 self._has_succeeded = True
                 if self._warning and not self._has_warned:
                     self._has_warned = True
                     pass_on_warning(self._warning)
-                return u
-        if self._is_newtons_answer(start, first):
-            return start.copy(u)
+                return True
+        return bool(first and self._is_newtons_answer(start, first) and start.copy(self._u))
+
+    def attempt(self, given: PETSc.Vec) -> PETSc.Vec | None:
+        """A new vector, or None if it does not converge from this start."""
+        space, self._is_unconfirmed = self._assembler.space, False
+        start = space.vector()
+        try:
+            has_succeeded = self._succeeds(start, self._lift_of(given, start))
+        finally:
+            start.destroy()
+        return self._u.copy(space.vector()) if has_succeeded else None
+
+    def failure(self) -> RuntimeError:
+        """Of the last attempt."""
         if self._is_unconfirmed:
-            raise RuntimeError(
+            return RuntimeError(
                 "the solver did not converge: it stopped where the equations do not hold. They "
                 "may have no solution, as when a Dirichlet condition or an outlet is missing"
             )
+        if self._bounds:
+            return failure(self._snes, self._snes.getAttr("diagnosis"))
         with defaults(self._snes, self._options):
-            cause = cause_of_failure(self._snes, u, first.norm, self._has_succeeded)
+            cause = cause_of_failure(self._snes, self._u, self._first_norm, self._has_succeeded)
         self._assembler.failure = None  # at a point that only the search for a cause has visited
-        raise failure(self._snes, cause)
+        return failure(self._snes, cause)

@@ -1,4 +1,4 @@
-"""A problem's TS, and its steps from one time of output to the next."""
+"""Time steps from one time of output to the next."""
 
 from __future__ import annotations
 
@@ -6,24 +6,27 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
-from .._assembly.terms import State
+from .._assembly.origins import fixed_values_of
+from .._assembly.timeline import Timeline
 from .._pde import Array
-from . import preconditioners
+from .._progress import ProgressLine
+from .bounds import Bounds
 from .error_control import ErrorControl
 from .failure import cause_in_last_step, failure
+from .fixed_steps import FixedSteps
 from .options import defaults, is_set
-from .settings import select, uses_pc
-from .solver import attach
+from .settings import check_keeps_bounds
+from .setup import equip
+from .stages import Stages
+from .time_residual import TimeResidual, make_ts
 
-# Dirichlet values are differentiated over this share of a time step.
-_DIFFERENCE = 1e-4
 # The first step's share of the first interval. The steps soon grow if they can.
 _FIRST_STEP = 1e-3
 # After a failed solve, an adaptive step is cut to a quarter, up to this many times in a row.
@@ -31,52 +34,8 @@ _MOST_REJECTIONS = 20
 # An adaptive step's greatest share of the whole time. Nothing else keeps it from passing a pulse.
 _LONGEST_STEP = 0.02
 _STEP_OPTIONS = "ts_dt|ts_time_step"
-
-
-class _Residual:
-    """F(t, u, ∂u/∂t). Fixed nodes have rates too, where their values depend on the time."""
-
-    def __init__(self, assembler: Assembler) -> None:
-        self._assembler, self._space = assembler, assembler.space
-        self._rates, self._version = assembler.space.new_node_values(), -1
-        self._earliest = math.inf
-
-    def _move_to(self, t: float, step: float) -> None:
-        assembler, parameters = self._assembler, self._assembler.parameters
-        if parameters.plain.get("t") == t and self._version == parameters.version:
-            return
-        assembler.update({"t": t})
-        self._version, self._earliest = parameters.version, min(self._earliest, t)
-        if assembler.has_moving_values:
-            # Backwards, as the step itself looks, unless there is no past.
-            delta = _DIFFERENCE * step * (1 if t - step * 2 * _DIFFERENCE < self._earliest else -1)
-            now, near, far = (
-                self._space.values_when(parameters.plain | {"t": t + k * delta}) for k in range(3)
-            )
-            self._rates.array[self._space.free :] = (4 * (near - now) - (far - now)) / (2 * delta)
-
-    def state(self, ts: PETSc.TS, t: float, u: PETSc.Vec, rate: PETSc.Vec, shift: float) -> State:
-        self._move_to(t, ts.getTimeStep())
-        return State(self._space.node_values(u), self._space.node_values(rate, self._rates), shift)
-
-    def __call__(self, ts: PETSc.TS, t: float, u: PETSc.Vec, rate: PETSc.Vec, f: PETSc.Vec) -> None:
-        self._assembler.residual(self.state(ts, t, u, rate, 0.0), f.array)
-
-
-def make_ts(assembler: Assembler) -> PETSc.TS:
-    residual = _Residual(assembler)
-
-    def refill(ts: PETSc.TS, t: float, u: Any, rate: Any, shift: float, *operators: Any) -> None:
-        state = residual.state(ts, t, u, rate, shift)
-        preconditioners.refill(ts.getSNES().getKSP().getPC(), assembler, state, operators)
-
-    ts = PETSc.TS().create(assembler.space.comm)
-    ts.setIFunction(residual, attach(ts, PETSc.TS.getSNES, assembler))
-    ts.setIJacobian(refill)
-    ts.setType("bdf")
-    ts.setEquationType(PETSc.TS.EquationType.IMPLICIT)
-    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
-    return ts
+# The last stage of their step solves for its result.
+_ENDING_IN_A_SOLVE = ("bdf", "beuler", "cn")
 
 
 def checked_times(times: Any, dt: float | None, tolerance: float) -> Array:
@@ -104,9 +63,10 @@ def _fields_with_a_rate(ts: PETSc.TS, assembler: Assembler, u: PETSc.Vec) -> Arr
     for vector in (rate, still, moving):
         vector.destroy()
     assembler.check()
-    if not any(found):
+    if not any(found) and not assembler.parameters.history:
         raise ValueError(
-            "the equations do not depend on ∂u/∂t: a form needs a term in w.u_t, a PDE a capacity"
+            "the equations do not depend on ∂u/∂t: a form needs a term in w.u_t or a mass form, "
+            "and a PDE a capacity"
         )
     if ts.getType() in ("cn", "theta") and not all(found):
         message = f"under -ts_type {ts.getType()}, a field without a rate keeps its initial error"
@@ -114,63 +74,125 @@ def _fields_with_a_rate(ts: PETSc.TS, assembler: Assembler, u: PETSc.Vec) -> Arr
     return np.array(found)
 
 
-def _configure(
-    ts: PETSc.TS, assembler: Assembler, times: Array, method: Any, dt: float | None, rtol: float
-) -> dict[str, Any]:
-    """Gives the options that it should have while it is used."""
-    snes = ts.getSNES()
-    select(snes, method)
-    if dt is not None:  # so that a failed solve is not tried again
-        snes.setAttr("examines_failures", True)
-    options = preconditioners.choose(snes.getKSP().getPC(), assembler) if uses_pc(snes) else {}
-    if dt is not None:
-        options["ts_adapt_type"] = "none"
-    elif not is_set(ts, _STEP_OPTIONS):
-        longest = _LONGEST_STEP * (times[-1] - times[0])
-        options |= {"ts_adapt_type": "basic", "ts_adapt_dt_max": longest}
-    ts.setTime(times[0])
-    ts.setTimeStep(dt or _FIRST_STEP * (times[1] - times[0]))
-    ts.setTolerances(rtol=rtol)
-    ts.setMaxSNESFailures(-1 if dt is None else 1)
-    ts.setMaxStepRejections(_MOST_REJECTIONS)
-    ts.setMaxSteps(np.iinfo(np.int32).max)
-    ts.setErrorIfStepFails(False)
-    with defaults(ts, options):
-        ts.setFromOptions()
-    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
-    if ts.getType() in ("euler", "rk", "ssp"):
-        raise ValueError(f"-ts_type {ts.getType()} is explicit; use bdf, beuler, cn or the like")
-    return options
+class Evolution(ExitStack):
+    def __init__(
+        self, timeline: Timeline, method: Any, dt: float | None, bounds: Bounds | None
+    ) -> None:
+        super().__init__()
+        self._timeline, self._assembler = timeline, timeline.assembler
+        self._residual, self._method, self._bounds = TimeResidual(self._assembler), method, bounds
+        self._ts = make_ts(self._residual)
+        self.callback(self._ts.destroy)
+        self._dt = None if is_set(self._ts, _STEP_OPTIONS) else dt
+        self._line = ProgressLine(self._assembler.space.comm)
 
+    def _configure(self, times: Array, tolerance: float) -> dict[str, Any]:
+        """Gives the options that it should have while it is used."""
+        ts, dt = self._ts, self._dt
+        options = equip(ts.getSNES(), self._assembler, self._method, self._bounds)
+        if dt is not None:
+            options["ts_adapt_type"] = "none"
+        elif not is_set(ts, _STEP_OPTIONS):
+            longest = _LONGEST_STEP * (times[-1] - times[0])
+            options |= {"ts_adapt_type": "basic", "ts_adapt_dt_max": longest}
+        ts.setTime(times[0])
+        ts.setTimeStep(dt or _FIRST_STEP * (times[1] - times[0]))
+        ts.setTolerances(rtol=tolerance)
+        ts.setMaxSNESFailures(-1)
+        ts.setMaxStepRejections(_MOST_REJECTIONS)
+        ts.setMaxSteps(np.iinfo(np.int32).max)
+        ts.setErrorIfStepFails(False)
+        with defaults(ts, options):
+            ts.setFromOptions()
+        ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
+        if (kind := ts.getType()) in ("euler", "rk", "ssp"):
+            raise ValueError(f"-ts_type {kind} is explicit; use bdf, beuler, cn or the like")
+        if self._bounds:
+            if kind not in _ENDING_IN_A_SOLVE:
+                raise ValueError(f"-ts_type {kind} cannot keep bounds; use bdf, beuler or cn")
+            check_keeps_bounds(ts.getSNES())
+        return options
 
-def evolve(
-    assembler: Assembler,
-    u: PETSc.Vec,
-    times: Array,
-    method: Any,
-    dt: float | None,
-    tolerance: float,
-) -> Iterator[tuple[float, PETSc.Vec]]:
-    with ExitStack() as cleanup:
-        cleanup.callback((ts := make_ts(assembler)).destroy)
-        dt = None if is_set(ts, _STEP_OPTIONS) else dt
-        options = _configure(ts, assembler, times, method, dt, tolerance)
+    def _prepare(self, u: PETSc.Vec, tolerance: float) -> None:
+        ts, assembler, dt = self._ts, self._assembler, self._dt
+        old = fixed_values_of(u, assembler.space)
         ts.setSolution(u)
         has_rate = _fields_with_a_rate(ts, assembler, u)
-        control = ErrorControl(ts, assembler.space, tolerance, has_rate, is_adaptive=dt is None)
-        cleanup.callback(control.destroy)
+        if not has_rate.any() and dt is None and not is_set(ts, _STEP_OPTIONS):
+            raise ValueError("only the history depends on the past, so evolve needs a dt")
+        self._control = ErrorControl(ts, assembler.space, tolerance, has_rate, dt is None)
+        self.callback(self._control.destroy)
+        self._steps = None if dt is None else FixedSteps(ts, dt)
+        self._stages = self.enter_context(
+            Stages(ts, self._residual, self._method, self._bounds, self._control, old)
+        )
+        if ts.getType() in (*_ENDING_IN_A_SOLVE, "theta"):
+            ts.getSNES().setInitialGuess(self._before_solve)
+        ts.setPreStep(self._before_step)
+        ts.setPostStep(self._after_step)
+
+    def _before_step(self, ts: PETSc.TS) -> None:
+        self._residual.history_time = ts.getTime()
+        if self._steps:
+            self._steps.before_step(ts)
+        self._control.before_step(ts)
+        self._line.show(f"t = {ts.getTime():.6g} of {self._end:g}, steps of {ts.getTimeStep():.3g}")
+
+    def _before_solve(self, snes: PETSc.SNES, guess: PETSc.Vec) -> None:
+        if self._steps:
+            snes.setAttr("examines_failures", self._steps.is_last_chance(self._ts))
+        self._stages.prepare(snes, guess)
+
+    def _after_step(self, ts: PETSc.TS) -> None:
+        if ts.getConvergedReason() < 0 or not self._control.keeps_step(ts):
+            return
+        try:
+            self._residual.move_to(ts, ts.getTime())
+            self._stages.keep_fixed_values()
+            if self._assembler.parameters.history:
+                self._timeline.accept(ts.getSolution(), self._rates())
+        except Exception as error:  # every rank has it
+            self._assembler.failure = error
+            ts.setConvergedReason(PETSc.TS.ConvergedReason.DIVERGED_STEP_REJECTED)
+
+    def _rates(self) -> Array:
+        """At the end of the last step."""
+        ts, u = self._ts, self._ts.getSolution()
+        if ts.getType() == "bdf":
+            return self._residual.stage_of(ts.getSNES(), u)[1]
+        self._stages.secant_state(u, ts.getTime())
+        return self._residual.last_rates()
+
+    def run(
+        self, u: PETSc.Vec, times: Array, tolerance: float, rates: Array | None
+    ) -> Iterator[tuple[float, PETSc.Vec]]:
+        ts, timeline, assembler = self._ts, self._timeline, self._assembler
+        options, self._end = self._configure(times, tolerance), times[-1]
+        self._prepare(u, tolerance)
+        timeline.accept(u, rates, updates_history=False)
         for start, end in itertools.pairwise(map(float, times)):
             version = assembler.parameters.version
             yield start, u.copy()
             if assembler.parameters.version != version:  # the last steps were of other equations
                 ts.restartStep()
-            if dt is not None:  # equal steps, which rounding must not add one to
-                span = end - ts.getTime()
-                ts.setTimeStep(span / math.ceil(span / dt * (1 - 1e-9)))
+            if self._steps:
+                self._steps.aim_at(ts, end)
             ts.setMaxTime(end)
-            with defaults(ts, options), assembler.checked():
-                control.solve(ts, u)
-            if ts.getConvergedReason() != PETSc.TS.ConvergedReason.CONVERGED_TIME:
-                raise failure(ts, cause_in_last_step(ts), f" at t = {ts.getTime():g}")
-            assembler.update({"t": end})
+            with timeline.undone_on_error(), closing(self._line):
+                with defaults(ts, options), assembler.checked():
+                    self._control.solve(ts, u)
+                if ts.getConvergedReason() != PETSc.TS.ConvergedReason.CONVERGED_TIME:
+                    raise failure(ts, cause_in_last_step(ts), f" at t = {ts.getTime():g}")
+                self._finish(u, end)
         yield end, u.copy()
+
+    def _finish(self, u: PETSc.Vec, t: float) -> None:
+        """The TS's own time may be off by rounding."""
+        timeline, latest = self._timeline, self._timeline.latest
+        self._assembler.update({"t": t})
+        if self._assembler.parameters.history and latest:
+            timeline.adopt(
+                u, timeline.now()._replace(rates=latest.rates, solved_with=latest.solved_with)
+            )
+        else:
+            timeline.accept(u, self._rates())

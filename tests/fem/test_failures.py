@@ -46,7 +46,7 @@ def test_nan_at_the_first_guess(method):
 
 def test_a_time_step_past_a_fold():
     problem = problem_of(lambda v, w: dot(grad(w.u), grad(v)) + (w.u_t - np.exp(w.u)) * v)
-    with np.errstate(all="ignore"), pytest.raises(RuntimeError, match=r"at t = 0 .*fold"):
+    with np.errstate(all="ignore"), pytest.raises(RuntimeError, match=r"at t = 0\.9.*fold"):
         list(problem.evolve(0.0, [0, 4], dt=4))
 
 

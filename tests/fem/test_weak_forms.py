@@ -8,7 +8,7 @@ from skfem.helpers import dot, grad
 
 import fem_problems as fem
 import forms
-from fem_problems._assembly import form_terms
+from fem_problems._assembly import regions
 from fem_problems._assembly.integrands import ByBasisFunction, ByPoint
 from forms import bent, box, everywhere, residual_of
 from support import WORLD
@@ -70,7 +70,7 @@ def ways(problem):
 
 @pytest.mark.parametrize("name", CASES)
 def test_residual_is_scikit_fems_and_the_jacobian_its_derivative(name, monkeypatch):
-    monkeypatch.setattr(form_terms, "_VALUES_IN_A_PATCH", 1000)
+    monkeypatch.setattr(regions, "_VALUES_IN_A_PATCH", 1000)
     mesh, element, terms = CASES[name]
     form = fem.WeakForm(element=element, dirichlet={"left": 0.5}, **terms)
     problem = fem.Problem(form, fem.distribute(None if WORLD.rank else mesh))

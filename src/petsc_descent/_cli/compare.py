@@ -11,6 +11,8 @@ import sys
 from collections.abc import Callable
 from contextlib import closing
 
+from fem_problems._progress import ProgressLine
+
 from .._petsc import PETSc, calls
 from .._solvers import SOLVERS
 from . import plots
@@ -19,7 +21,6 @@ from .costs import costs_of
 from .destinations import check_destinations
 from .external import Program, survey
 from .parallel import WORLD, on_first_rank, say
-from .progress import Progress
 from .race import LONGEST_SECONDS, Entrant, Race, fastest
 from .tunings import NEWTON_TUNINGS
 
@@ -149,7 +150,7 @@ def run(request: argparse.Namespace) -> int:
     shared += request.petsc_options
     solve = [sys.executable, "-m", "petsc_descent", "solve", "--json", *request.problem_words]
 
-    def compare(progress: Progress) -> int:
+    def compare(progress: ProgressLine) -> int:
         program, field = Program(solve), entrants
         if request.program:
             progress.show("looking at the program")
@@ -165,7 +166,7 @@ def run(request: argparse.Namespace) -> int:
         progress.close()
         return _conclude(field, race, costs, request)
 
-    with closing(Progress()) as progress:
+    with closing(ProgressLine()) as progress:
         status = on_first_rank(compare, progress)
     # They were for the other processes. Some builds would list them as unused, after our last line.
     for name in calls.unused_options():

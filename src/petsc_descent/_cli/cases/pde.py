@@ -123,7 +123,8 @@ class PDECase(Case):
         return self.problem.error(x)
 
     def picture(self, x: PETSc.Vec) -> Any:
-        if (samples := gather_samples(self.problem._space, x, as_simplices=True)) is None:
+        space = self.problem._space
+        if (samples := gather_samples(space, space.node_values(x), as_simplices=True)) is None:
             return None
         points, cells, values = samples
         # A line's points come in order.

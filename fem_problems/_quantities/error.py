@@ -7,20 +7,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
+from .._assembly.exchange import NodeValues
+from .._assembly.functions import value_of
+from .._assembly.patches import Rule, patches
+from .._assembly.space import Space
 from .._collective import together
-from .functions import value_of
-from .patches import Rule, patches
-from .space import Space
 
 _POINTS_AT_ONCE = 30_000
 # Of scikit-fem's rules.
 _HIGHEST_ORDERS = {"triangle": 19, "tetra": 8}
 
 
-def l2_error(space: Space, u: PETSc.Vec, exact: Any, known: Mapping[str, Any]) -> float:
-    mesh, values, total = space.mesh, space.node_values(u), 0.0
+def l2_error(space: Space, values: NodeValues, exact: Any, known: Mapping[str, Any]) -> float:
+    mesh, total = space.mesh, 0.0
     order = 2 * space.layout.degree + 4
     rule = Rule(mesh.shape, min(order, _HIGHEST_ORDERS.get(mesh.shape.name, order)))
     with together(space.comm):

@@ -9,14 +9,15 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .parallel import WORLD, is_first_rank
+from mpi4py import MPI
 
 _LAUNCHERS = re.compile(r"mpirun|mpiexec|orterun|prte|hydra")
+_SILENT_SECONDS, _SECONDS_BETWEEN = 1.0, 0.2
 
 
 def _reaches_a_terminal() -> bool:
     """mpirun gives its ranks pipes, so under it look at where its own messages go."""
-    if sys.stderr.isatty():
+    if sys.stderr is not None and sys.stderr.isatty():
         return True
     try:
         process, target = os.getppid(), ""
@@ -28,24 +29,28 @@ def _reaches_a_terminal() -> bool:
     return target.startswith(("/dev/pts/", "/dev/tty"))
 
 
-class Progress:
+class ProgressLine:
     """Collective to make. Silent for the first second, and wherever nobody is watching."""
 
-    def __init__(self) -> None:
-        self.visible = WORLD.bcast(is_first_rank() and _reaches_a_terminal())
+    def __init__(self, comm: MPI.Comm = MPI.COMM_WORLD) -> None:
+        self._is_visible = MPI.COMM_WORLD.rank == 0 and _reaches_a_terminal()
+        self.is_watched = bool(comm.allreduce(int(self._is_visible)))
+        #: What a monitor's text starts with.
+        self.heading = ""
         self._start = time.monotonic()
-        self._next_update = self._start + 1
-        self._shown = False
+        self._next_update, self._is_shown = self._start + _SILENT_SECONDS, False
 
     def show(self, text: str) -> None:
         now = time.monotonic()
-        if self.visible and is_first_rank() and now >= self._next_update:
-            self._next_update, self._shown = now + 0.2, True
+        if self._is_visible and now >= self._next_update:
+            self._next_update, self._is_shown = now + _SECONDS_BETWEEN, True
             print(f"\r\033[K{now - self._start:.0f} s  {text}", end="", file=sys.stderr, flush=True)
 
     def monitor(self, _: Any, iteration: int, norm: float) -> None:
-        self.show(f"iteration {iteration}, residual norm {norm:.3e}")
+        self.show(f"{self.heading}iteration {iteration}, residual norm {norm:.3e}")
 
     def close(self) -> None:
-        if self._shown:
+        """Clear it, before anything else is printed. The next text is shown at once."""
+        if self._is_shown:
+            self._next_update, self._is_shown = 0.0, False
             print("\r\033[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,99 @@
+"""Newton's method for a point on a path of solutions, and for the path's tangent there."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._assembly.assembler import Assembler
+from .._assembly.fields import largest_by_field, range_by_field
+from .._pde import Array
+from .bordered import Bordered
+from .rounding import Rows
+
+# Of each field's range, for the last correction. What is left after it is far smaller.
+_TOLERANCE = 1e-7
+_MOST_ITERATIONS = 12
+# The derivative by the parameter is a difference over this share of its size.
+_DIFFERENCE = 1e-7
+
+
+class Point(NamedTuple):
+    """Each is this rank's unknowns, and then the parameter."""
+
+    place: Array
+    tangent: Array
+
+
+class Corrector(Bordered):
+    def __init__(self, assembler: Assembler, name: str, ends: tuple[float, float]) -> None:
+        super().__init__(assembler)
+        self._name, self._middle = name, sum(ends) / 2
+        self._u, self._f = self._kept(self._space.vector()), self._kept(self._space.vector())
+        #: A size for the parameter where that is near zero.
+        self.typical = abs(ends[1] - ends[0])
+
+    def _evaluate(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._assembler.residual(self._assembler.state(u), f.array)
+
+    def _residual(self, unknowns: Array, value: float) -> Array:
+        self._assembler.update({self._name: float(value)})
+        self._u.array[:] = unknowns
+        self._evaluate(self._u, self._f)
+        self._assembler.check()
+        return self._f.array_r.real.copy()
+
+    def _linearized(self, place: Array) -> Array | None:
+        """Gives the residual, if that is finite."""
+        unknowns, value = place[:-1], place[-1]
+        # Into the range, where the equations are known to have a meaning.
+        change = math.copysign(_DIFFERENCE * max(abs(value), self.typical), self._middle - value)
+        near, f = self._residual(unknowns, value + change), self._residual(unknowns, value)
+        if self._space.comm.allreduce(int(not np.isfinite(near + f).all())):
+            return None
+        self.linearize(place, (near - f) / change)
+        return f
+
+    def tangent(self, place: Array | None, earlier: Array) -> Array | None:
+        """On the side of the earlier one. None stands for the place of the last Jacobian."""
+        if place is not None and self._linearized(place) is None:
+            return None
+        turn = self.solve(earlier, -self.product(earlier))
+        return None if turn is None else earlier + turn
+
+    def _is_solved(self, place: Array, step: Array | None) -> bool:
+        """Each field's correction is small, or its rows are down to rounding."""
+        space, is_small = self._space, np.array(False)
+        self._assembler.update({self._name: float(place[-1])})
+        self._u.array[:] = place[:-1]
+        if step is not None:
+            if abs(step[-1]) > _TOLERANCE * max(abs(place[-1]), self.typical):
+                return False
+            self._f.array[:] = step[:-1]
+            is_small = largest_by_field(space, self._f) <= _TOLERANCE * range_by_field(
+                space, self._u
+            )
+        return bool(
+            is_small.all() or (is_small | Rows(space, self._u, self._evaluate).are_rounding()).all()
+        )
+
+    def correct(self, place: Array, normal: Array, reach: float) -> Point | None:
+        """Within the plane of that normal. None if it does not converge, or goes out of reach."""
+        guess = place
+        for _ in range(_MOST_ITERATIONS):
+            if (f := self._linearized(place)) is None:
+                return None
+            step = self.solve(normal, -f)
+            place = place if step is None else place + step
+            if not self.norm(place - guess) <= reach:
+                return None
+            is_near = step is None or self.norm(step) <= math.sqrt(_TOLERANCE) * reach
+            if is_near and self._is_solved(place, step):
+                tangent = self.tangent(None, normal)
+                return None if tangent is None else Point(place, tangent)
+            if step is None:
+                break
+        return None

@@ -1,0 +1,86 @@
+"""What each solve of a time step needs first: its bounds, and the lift of its Dirichlet values."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._assembly.terms import State
+from .._pde import Array
+from .bounds import Bounds
+from .error_control import ErrorControl
+from .lift import Lift
+from .options import defaults
+from .setup import equip, make_snes
+from .time_residual import TimeResidual
+
+# The test for a lift costs more than a short step. Where none was needed, the next test is after
+# this many times as many stages, or for a change this many times as large.
+_SPACING = 2
+
+
+class Stages(ExitStack):
+    def __init__(
+        self,
+        ts: PETSc.TS,
+        residual: TimeResidual,
+        method: Any,
+        bounds: Bounds | None,
+        control: ErrorControl,
+        old: Array,
+    ) -> None:
+        """`old` are the values at the fixed nodes that the initial state goes with."""
+        super().__init__()
+        self._ts, self._residual, self._assembler = ts, residual, residual.assembler
+        self._bounds, self._control, self._old = bounds, control, old
+        self._t, self._count, self._tested_size, self._next_test = 0.0, 0, 0.0, 0
+        # The TS's own is in the middle of a solve by then. This one has no matrix until it is used.
+        self._snes = snes = make_snes(self._assembler, self._state)
+        self.callback(snes.destroy)
+        name = method if isinstance(method, str) else "GARM"  # a context serves only one
+        self._options = equip(snes, self._assembler, name, bounds)
+        snes.setAttr("examines_failures", False)
+        with defaults(snes, self._options):
+            snes.setFromOptions()
+
+    def keep_fixed_values(self) -> None:
+        """Once a step is accepted."""
+        self._old = self._assembler.space.fixed.copy()
+
+    def secant_state(self, u: PETSc.Vec, t: float) -> State:
+        """With the rates of a backward Euler step to this time."""
+        shift, rate = 1 / (t - self._control.time[0]), u.duplicate()
+        rate.waxpy(-1, self._control.before, u)
+        rate.scale(shift)
+        state = self._residual.state(u, rate, shift)
+        rate.destroy()
+        return state
+
+    def _state(self, u: PETSc.Vec) -> State:
+        return self.secant_state(u, self._t)
+
+    def _function(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._assembler.residual(self._state(u), f.array)
+
+    def prepare(self, snes: PETSc.SNES, guess: PETSc.Vec) -> None:
+        assembler, bounds = self._assembler, self._bounds
+        if not (bounds or assembler.has_moving_values or self._ts.getStepNumber() == 0):
+            return
+        self._t = self._residual.stage_of(snes, guess)[0]
+        self._residual.move_to(self._ts, self._t)
+        if bounds:
+            bounds.refresh()
+        lift = Lift(assembler.space, self._function, self._control.before, self._old, bounds)
+        self._count += 1
+        if self._count < self._next_test and lift.size <= _SPACING * self._tested_size:
+            return
+        failure = assembler.failure
+        if lift.is_needed():
+            self._count = self._next_test = 0
+            with defaults(self._snes, self._options):
+                lift.carry(self._snes, guess)
+        else:
+            self._next_test, self._tested_size = _SPACING * self._count, lift.size
+        assembler.failure = failure  # the stage's own solve meets any that counts
