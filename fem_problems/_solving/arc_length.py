@@ -79,7 +79,8 @@ class Walk:
         guess = place + distance / self._corrector.norm(tangent) * tangent
         # At a kink, the path may leave the tangent at nearly a right angle.
         reach = self._step * (1 / _AT_A_KINK if self._may_be_at_a_kink() else 1)
-        if (point := self._corrector.correct(guess, tangent, min(reach, self._longest))) is None:
+        point = self._corrector.correct(guess, tangent, self._step, min(reach, self._longest))
+        if point is None:
             raise _StepError
         return point
 
@@ -106,7 +107,7 @@ class Walk:
         end = np.clip(far[1].place[-1], self._low, self._high)
         _, point = self._root(lambda point: point.place[-1] - end, near, far)
         guess, level = np.append(point.place[:-1], end), np.append(0 * point.place[:-1], 1)
-        if (last := self._corrector.correct(guess, level, self._step)) is None:
+        if (last := self._corrector.correct(guess, level, self._step, self._step)) is None:
             raise _StepError
         return last._replace(place=np.append(last.place[:-1], end))
 

@@ -8,6 +8,7 @@ offset changes, unless the field's rows are down to rounding.
 from __future__ import annotations
 
 from contextlib import ExitStack
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -28,23 +29,28 @@ _LEAST_FALL, _ABOVE_ROUNDING = 1e-2, 1e3
 _LINEAR_FALL, _MOST_LINEAR_STEPS = 1e-2, 60
 
 
+class Start(NamedTuple):
+    """What a solve's gain is measured from."""
+
+    u: PETSc.Vec
+    f: Array
+    norm: float
+    rounding_level: float
+
+
 def is_solved(
-    space: Space,
-    start: tuple[PETSc.Vec, Rows],
-    end: tuple[PETSc.Vec, Rows],
-    pc: PETSc.PC | None,
-    was_refuted: bool,
+    space: Space, first: Start, end: tuple[PETSc.Vec, Rows], pc: PETSc.PC | None, was_refuted: bool
 ) -> bool:
     """`pc` is the solver's, if it has formed a Jacobian."""
-    (guess, first), (u, last) = start, end
+    u, last = end
     # Where u has run off to 1e16, any residual is rounding.
     if not last.norm <= max(_LEAST_FALL * first.norm, _ABOVE_ROUNDING * first.rounding_level):
         return False
-    before, after = (last.weighed(rows.f).sum() for rows in (first, last))
+    before, after = (last.weighed(f).sum() for f in (first.f, last.f))
     is_close = np.zeros(len(space.layout.fields), bool)
     # The Jacobian may be old or singular, so the residual has to bear its correction out.
     if after <= (_FALL_ONCE_REFUTED if was_refuted else _TOLERANCE) * before:
-        changes = _distance(space, guess, u)
+        changes = _distance(space, first.u, u)
         # With no Jacobian, the secant from the start stands in for it.
         errors = _correction(space, pc, last.f) if pc else changes * (after and after / before)
         # A field that has become constant has no range, but keeps the rounding of its change.

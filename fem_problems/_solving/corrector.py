@@ -14,7 +14,7 @@ from .._pde import Array
 from .bordered import Bordered
 from .rounding import Rows
 
-# Of each field's range, for the last correction. What is left after it is far smaller.
+# For the last correction: a share of each field's range, or of its change in the step.
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 12
 # The derivative by the parameter is a difference over this share of its size.
@@ -64,7 +64,11 @@ class Corrector(Bordered):
         turn = self.solve(earlier, -self.product(earlier))
         return None if turn is None else earlier + turn
 
-    def _is_solved(self, place: Array, step: Array | None) -> bool:
+    def _largest(self, change: Array) -> Array:
+        self._f.array[:] = change[:-1]
+        return largest_by_field(self._space, self._f)
+
+    def _is_solved(self, place: Array, step: Array | None, stride: Array) -> bool:
         """Each field's correction is small, or its rows are down to rounding."""
         space, is_small = self._space, np.array(False)
         self._assembler.update({self._name: float(place[-1])})
@@ -72,17 +76,17 @@ class Corrector(Bordered):
         if step is not None:
             if abs(step[-1]) > _TOLERANCE * max(abs(place[-1]), self.typical):
                 return False
-            self._f.array[:] = step[:-1]
-            is_small = largest_by_field(space, self._f) <= _TOLERANCE * range_by_field(
-                space, self._u
-            )
+            sizes = np.maximum(range_by_field(space, self._u), self._largest(stride))
+            is_small = self._largest(step) <= _TOLERANCE * sizes
         return bool(
             is_small.all() or (is_small | Rows(space, self._u, self._evaluate).are_rounding()).all()
         )
 
-    def correct(self, place: Array, normal: Array, reach: float) -> Point | None:
+    def correct(
+        self, place: Array, normal: Array, step_length: float, reach: float
+    ) -> Point | None:
         """Within the plane of that normal. None if it does not converge, or goes out of reach."""
-        guess = place
+        guess, stride = place, step_length / self.norm(normal) * normal
         for _ in range(_MOST_ITERATIONS):
             if (f := self._linearized(place)) is None:
                 return None
@@ -91,7 +95,7 @@ class Corrector(Bordered):
             if not self.norm(place - guess) <= reach:
                 return None
             is_near = step is None or self.norm(step) <= math.sqrt(_TOLERANCE) * reach
-            if is_near and self._is_solved(place, step):
+            if is_near and self._is_solved(place, step, stride):
                 tangent = self.tangent(None, normal)
                 return None if tangent is None else Point(place, tangent)
             if step is None:

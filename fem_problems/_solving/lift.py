@@ -44,8 +44,8 @@ class Lift:
         largest = max(abs(self._change).max(initial=0), abs(self._shift).max(initial=0))
         #: Of the change.
         self.size = space.comm.allreduce(float(largest), MPI.MAX)
-        #: ‖f‖ as the solve would have found it, or as the linear model has it if that is less.
-        self.first_norm = 0.0
+        #: What the change adds to the residual, in the linear model or in fact if that is less.
+        self.effect, self.effect_norm = np.zeros(space.owned), 0.0
 
     def _clipped(self, values: Array) -> Array:
         return self._bounds.clipped(values) if self._bounds else values
@@ -79,7 +79,8 @@ class Lift:
         self._before, after = self._f(0), self._f(1)
         self._slope = slope = (self._f(_SHARE) - self._before) / _SHARE
         before_norm, after_norm, slope_norm = map(self._norm, (self._before, after, slope))
-        self.first_norm = np.fmin(after_norm, self._norm(self._before + slope))
+        self.effect = np.fmin(abs(slope), abs(after - self._before))
+        self.effect_norm = self._norm(self.effect)
         if not math.isfinite(before_norm + slope_norm):
             return False
         if after_norm + _NEGLIGIBLE * slope_norm < before_norm:  # u already suits the new values

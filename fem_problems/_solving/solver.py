@@ -14,7 +14,7 @@ from .._progress import ProgressLine
 from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
-from .confirmation import is_same, is_solved
+from .confirmation import Start, is_same, is_solved
 from .failure import cause_of_failure, failure, pass_on_warning
 from .lift import Lift
 from .options import defaults, is_set
@@ -111,7 +111,7 @@ class Solver(ExitStack):
         residual = self._bounds.on_free_rows(self._residual, u) if self._bounds else self._residual
         return Rows(self._assembler.space, u, residual)
 
-    def _converges(self, start: PETSc.Vec, first: Rows, enough: float = 0.0) -> bool:
+    def _converges(self, start: PETSc.Vec, first: Start, enough: float = 0.0) -> bool:
         """`enough` is a ‖f‖ at which it may stop."""
         snes, space, u = self._snes, self._assembler.space, self._u
         least = self._given_atol if self._has_atol else max(self._given_atol, first.rounding_level)
@@ -125,7 +125,7 @@ class Solver(ExitStack):
             has_pc = snes.getAttr("has_jacobian") and not self._bounds
             pc = snes.getKSP().getPC() if has_pc else None
             with defaults(snes, self._options):
-                is_confirmed = is_solved(space, (start, first), (u, self._rows(u)), pc, done > 0)
+                is_confirmed = is_solved(space, first, (u, self._rows(u)), pc, done > 0)
             if is_confirmed or has_failed or done == _FURTHER_SOLVES:
                 break
             # Rounding in the heavy rows may hide all further gain, except from the test of steps.
@@ -142,7 +142,10 @@ class Solver(ExitStack):
             return False
         space = self._assembler.space
         with Solver(self._assembler, "newtonls", None, None) as newton:
-            return newton._converges(start, first) and is_same(space, start, newton._u)
+            is_found = newton._converges(
+                start, Start(start, first.f, first.norm, first.rounding_level)
+            )
+            return is_found and is_same(space, start, newton._u)
 
     def _lift_of(self, given: PETSc.Vec, start: PETSc.Vec) -> Lift | None:
         """Copies `given` to `start`, within the bounds."""
@@ -158,23 +161,26 @@ class Solver(ExitStack):
         self._assembler.failure = None  # at a point that only this test has visited
         return lift if is_needed else None
 
-    def _succeeds(self, start: PETSc.Vec, lift: Lift | None) -> bool:
-        first, enough = None, 0.0
+    def _succeeds(self, given: PETSc.Vec, start: PETSc.Vec) -> bool:
+        lift, carried, rows = self._lift_of(given, start), None, None
         for plan in self._plans:
             if plan != self._plan:
                 self._make(plan)
-            if lift:
+            if lift and not carried:
                 with defaults(self._snes, self._options), self._assembler.checked():
                     if lift.carry(self._snes, start):
-                        # A relative tolerance refers to the start that was given.
-                        enough = 0.0 if self._confirms else self._snes.rtol * lift.first_norm
-                        lift = first = None
-            if first is None:
+                        carried, rows = lift, None
+            if rows is None:
                 with self._assembler.checked():
-                    first = self._rows(start)
-                self._first_norm = first.norm
-                if self._confirms and first.are_rounding().all():
+                    rows = self._rows(start)
+                self._first_norm = rows.norm
+                if self._confirms and rows.are_rounding().all():
                     return bool(start.copy(self._u))
+            first, enough = Start(start, rows.f, rows.norm, rows.rounding_level), 0.0
+            if carried:  # which was the first step, and may have left little to gain
+                f, norm = abs(rows.f) + carried.effect, max(rows.norm, carried.effect_norm)
+                first = first._replace(u=given, f=f, norm=norm)
+                enough = self._snes.rtol * carried.effect_norm
             if self._converges(start, first, enough):
                 self._plans.sort(key=lambda other: other != plan)
                 self._has_succeeded = True
@@ -182,14 +188,14 @@ class Solver(ExitStack):
                     self._has_warned = True
                     pass_on_warning(self._warning)
                 return True
-        return bool(first and self._is_newtons_answer(start, first) and start.copy(self._u))
+        return bool(rows and self._is_newtons_answer(start, rows) and start.copy(self._u))
 
     def attempt(self, given: PETSc.Vec) -> PETSc.Vec | None:
         """A new vector, or None if it does not converge from this start."""
         space, self._is_unconfirmed = self._assembler.space, False
         start = space.vector()
         try:
-            has_succeeded = self._succeeds(start, self._lift_of(given, start))
+            has_succeeded = self._succeeds(given, start)
         finally:
             start.destroy()
         return self._u.copy(space.vector()) if has_succeeded else None
