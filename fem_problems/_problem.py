@@ -198,8 +198,8 @@ class Problem:
             self._bounds(bounds) as limits,
             Solver(self._assembler, method, rtol, atol, limits, line) as solver,
         ):
-            steps = LoadSteps(self._timeline, solver, name, line)
-            yield from steps.through(values, lambda: self._start(start))
+            steps = LoadSteps(self._timeline, solver, name, line, lambda: self._start(start))
+            yield from steps.through(values)
 
     def follow(
         self,
@@ -303,7 +303,7 @@ class Problem:
         space = self._space
         if space.comm.rank:
             return None
-        order = self._assembler.parameters.rule.order
+        order = getattr(self._pde, "intorder", None)
         return skfem.Basis(serial.whole_mesh(space.mesh), space.layout.element, intorder=order)
 
     def write(

@@ -41,8 +41,10 @@ FORM = fem.WeakForm(
 )
 
 if __name__ == "__main__":
-    problem = fem.Problem(FORM, fem.distribute(beam(int(sys.argv[1]) if sys.argv[1:] else 4)))
+    mesh = fem.distribute(beam(int(sys.argv[1]) if sys.argv[1:] else 4))
+    problem = fem.Problem(FORM, mesh)
     for load, u in problem.sweep("load", LOADS):
         problem.write("beam.pvd", u, load)
-        if (values := problem.gather(u)) is not None:
-            print(f"load {load:.4f}: the tip sinks by {-values[2::3].min():.6f}")
+        sag = -problem.probe(u, [LENGTH, 0.5, 0.5])[2, 0]
+        if mesh.comm.rank == 0:
+            print(f"load {load:.4f}: the tip sinks by {sag:.6f}")

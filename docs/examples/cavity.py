@@ -36,14 +36,10 @@ form = fem.WeakForm(
     names=["velocity", "pressure"],
     intorder=6,
 )
-problem = fem.Problem(form, fem.distribute(mesh))
+part = fem.distribute(mesh)
+problem = fem.Problem(form, part)
 for reynolds, u in problem.sweep("reynolds", GHIA):
-    values, basis = problem.gather(u), problem.basis()
-    if values is not None:
-        (velocity, vector_basis), _ = basis.split(values)
-        along, scalar_basis = vector_basis.split(velocity)[0]
-        found = scalar_basis.interpolator(along)(np.array([0 * HEIGHTS + 0.5, HEIGHTS]))
-        print(
-            f"Re {reynolds}: off Ghia's values by at most {abs(found - GHIA[reynolds]).max():.6f}"
-        )
+    along = problem.probe(u, [0 * HEIGHTS + 0.5, HEIGHTS])[0]
+    if part.comm.rank == 0:
+        print(f"Re {reynolds}: Ghia's values are within {abs(along - GHIA[reynolds]).max():.6f}")
 problem.write("cavity.vtu", u)

@@ -27,12 +27,12 @@ class Extras(dict):
 
 
 class Surroundings:
-    """All of `w` but u and its rate. A stack is (components, 1 + dimension, points, cells)."""
+    """Makes `w`. A stack is (components, 1 + dimension, points, cells)."""
 
     def __init__(self, layout: Layout, patch: Patch, parameters: Parameters) -> None:
         self._layout, self._patch = layout, patch
         self._size = len(patch.rule.weights), len(patch.cells)
-        self._extras = {"t": 0.0} | parameters.plain | self._geometry()
+        self._extras = {"t": 0.0} | parameters.plain | self._constants()
         for name, values in parameters.on(patch).items():
             given = parameters.varying[name]
             if isinstance(given, FiniteElementField):
@@ -43,13 +43,16 @@ class Surroundings:
             else:
                 self._extras[name] = DiscreteField(self.arranged(values))
 
-    def _geometry(self) -> dict[str, DiscreteField]:
+    def _constants(self) -> dict[str, Any]:
+        """The geometry, and the rate of a steady state."""
         patch, key = self._patch, type(self)
         if key not in patch.cache:
             arrays = {"x": patch.x, "h": patch.diameter}
             if patch.rule.normal is not None:
                 arrays["n"] = patch.normal
-            patch.cache[key] = {name: DiscreteField(self.arranged(a)) for name, a in arrays.items()}
+            found = {name: DiscreteField(self.arranged(a)) for name, a in arrays.items()}
+            zero = np.zeros((len(self._layout.components), 1 + patch.mesh.dimension, 1, 1))
+            patch.cache[key] = found | {"u_t": self._fields(self._layout, zero)}
         return patch.cache[key]
 
     def arranged(self, values: Any) -> Array:
@@ -65,7 +68,7 @@ class Surroundings:
         return tuple(fields) if len(fields) > 1 else fields[0]
 
     def extras(self, stack: Array, rate_stack: Array | None) -> Extras:
-        if rate_stack is None:
-            rate_stack = np.broadcast_to(0.0, stack.shape)
-        u, u_t = (self._fields(self._layout, part) for part in (stack, rate_stack))
-        return Extras(self._extras, u=u, u_t=u_t)
+        w = Extras(self._extras, u=self._fields(self._layout, stack))
+        if rate_stack is not None:
+            w["u_t"] = self._fields(self._layout, rate_stack)
+        return w

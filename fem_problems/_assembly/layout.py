@@ -151,6 +151,8 @@ class Layout:
 
     def as_fields(self, stack: Array) -> list[DiscreteField]:
         """From (components, 1 + dimension, …): each one's value, then its derivatives."""
+        if len(stack) == 1 and not self.components[0].path:
+            return [DiscreteField(stack[0, 0], stack[0, 1:])]
         fields, first = [], 0
         for field in self.fields:
             part = stack[first : first + len(field)]

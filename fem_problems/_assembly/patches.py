@@ -137,10 +137,16 @@ class Patch:
         return self.volume * self.rule.weights[:, None]
 
     @functools.cached_property
-    def counted_measure(self) -> Array:
-        """Zero in the cells that another rank counts."""
-        is_counted = self.mesh.vertex_owners[self.mesh.cells[0, self.cells]] == self.mesh.comm.rank
-        return self.volume * self.rule.weights[:, None] * is_counted
+    def _counted_volume(self) -> Array:
+        owners = self.mesh.vertex_owners[self.mesh.cells[0, self.cells]]
+        return self.volume * (owners == self.mesh.comm.rank)
+
+    def integral(self, values: Array) -> Array:
+        """Over those of its cells that this rank counts."""
+        volume = self._counted_volume
+        if len(volume) == 1:
+            return (self.rule.weights @ values) @ volume[0]
+        return (values * volume).sum(axis=-1) @ self.rule.weights
 
     def evaluate(self, layout: Layout, coefficients: Array) -> Array:
         """(components, 1 + dimension, points, cells), from (slots, cells)."""

@@ -21,6 +21,6 @@ def integral(
         region = None if on is None and order is None else assembler.regions.named(on, order)
         for patch, w in extras_on(assembler, state, region):
             values = at_points(function(w), patch, "the functional")
-            total = total + np.einsum("...qc,qc->...", values, patch.counted_measure)
+            total = total + patch.integral(values)
     total = comm.allreduce(total)
     return total if np.ndim(total) else float(total)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from numbers import Real
 from typing import Any
 
@@ -37,42 +38,52 @@ def _text(value: Any) -> str:
 
 
 class LoadSteps:
-    def __init__(self, timeline: Timeline, solver: Solver, name: str, line: ProgressLine) -> None:
-        self._timeline, self._solver, self._name, self._line = timeline, solver, name, line
+    """`make_start` gives a new vector to start from, until there is a result."""
 
-    def _attempt(self, value: Any, start: Any) -> PETSc.Vec | None:
+    def __init__(
+        self,
+        timeline: Timeline,
+        solver: Solver,
+        name: str,
+        line: ProgressLine,
+        make_start: Callable[[], PETSc.Vec],
+    ) -> None:
+        self._timeline, self._solver, self._name, self._line = timeline, solver, name, line
+        self._make_start = make_start
+        self._last: Any = None
+
+    def _reaches(self, value: Any) -> bool:
         self._timeline.set({self._name: value})
         self._line.heading = f"{self._name} = {_text(value)}, "
-        u = self._solver.attempt(start() if callable(start) else start)
-        return None if u is None else self._timeline.accept(u)
+        start = self._make_start() if self._last is None else self._last
+        if (u := self._solver.attempt(start)) is not None:
+            self._last = self._timeline.accept(u)
+        if start is not self._last:
+            start.destroy()
+        return u is not None
 
-    def step_to(self, last: Any, start: Any) -> PETSc.Vec:
-        """`start` is a vector, or a function that makes one. A failure changes nothing."""
-        timeline, name = self._timeline, self._name
-        timeline.become_steady()
-        first = timeline.assembler.parameters.known.get(name, 0.0)
-        can_be_cut = timeline.assembler.space.comm.bcast(_can_be_cut(first, last))
+    def _step_to(self, last: Any) -> None:
+        assembler, name = self._timeline.assembler, self._name
+        first = assembler.parameters.known.get(name, 0.0)
+        can_be_cut = assembler.space.comm.bcast(_can_be_cut(first, last))
         done, step = 0.0, 1.0
-        with timeline.undone_on_error():
-            while done < 1:
-                value = last if done + step == 1 else _between(first, last, done + step)
-                if (u := self._attempt(value, start)) is not None:
-                    if done:
-                        start.destroy()
-                    start, done = u, done + step
-                    step *= 1 if done % (2 * step) else 2
-                elif can_be_cut and step > _SHORTEST_STEP:
-                    step /= 2
-                else:
-                    reached = _between(first, last, done) if done else None
-                    note = f". Shorter steps reached {name} = {_text(reached)}" * bool(done)
-                    raise RuntimeError(f"at {name} = {last}: {self._solver.failure()}{note}")
-        return start
+        while done < 1:
+            if self._reaches(last if done + step == 1 else _between(first, last, done + step)):
+                done += step
+                step *= 1 if done % (2 * step) else 2
+            elif can_be_cut and step > _SHORTEST_STEP:
+                step /= 2
+            else:
+                message = f"at {name} = {last}: {self._solver.failure()}"
+                if done:
+                    reached = _text(_between(first, last, done))
+                    message += f". Shorter steps reached {name} = {reached}"
+                raise RuntimeError(message)
 
-    def through(self, values: Iterable[Any], start: Any) -> Iterator[tuple[Any, PETSc.Vec]]:
+    def through(self, values: Iterable[Any]) -> Iterator[tuple[Any, PETSc.Vec]]:
+        """After a failure, the parameters and the history are those of the last result."""
         for value in values:
-            try:
-                start = self.step_to(value, start)
-            finally:
-                self._line.close()
-            yield value, start.copy()
+            self._timeline.become_steady()
+            with self._timeline.undone_on_error(), closing(self._line):
+                self._step_to(value)
+            yield value, self._last.copy()

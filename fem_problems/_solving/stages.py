@@ -36,6 +36,7 @@ class Stages(ExitStack):
         self._ts, self._residual, self._assembler = ts, residual, residual.assembler
         self._bounds, self._control, self._old = bounds, control, old
         self._t, self._count, self._tested_size, self._next_test = 0.0, 0, 0.0, 0
+        self._is_first = True
         # The TS's own is in the middle of a solve by then. This one has no matrix until it is used.
         self._snes = snes = make_snes(self._assembler, self._state)
         self.callback(snes.destroy)
@@ -47,7 +48,7 @@ class Stages(ExitStack):
 
     def keep_fixed_values(self) -> None:
         """Once a step is accepted."""
-        self._old = self._assembler.space.fixed.copy()
+        self._old, self._is_first = self._assembler.space.fixed.copy(), False
 
     def secant_state(self, u: PETSc.Vec, t: float) -> State:
         """With the rates of a backward Euler step to this time."""
@@ -66,7 +67,7 @@ class Stages(ExitStack):
 
     def prepare(self, snes: PETSc.SNES, guess: PETSc.Vec) -> None:
         assembler, bounds = self._assembler, self._bounds
-        if not (bounds or assembler.has_moving_values or self._ts.getStepNumber() == 0):
+        if not (bounds or assembler.has_moving_values or self._is_first):
             return
         self._t = self._residual.stage_of(snes, guess)[0]
         self._residual.move_to(self._ts, self._t)

@@ -23,17 +23,17 @@ WORLD = MPI.COMM_WORLD
 
 
 @skfem.LinearForm
-def _conduction(v, w):
+def conduction(v, w):
     return (1 + w.u**2) * dot(grad(w.u), grad(v)) + (w.u - 4 * np.pi**2) * v
 
 
 @skfem.LinearForm
-def _flow(v, q, w):
+def flow(v, q, w):
     u, p = w.u
     return ddot(grad(u), grad(v)) / 100 + dot(mul(grad(u), u), v) - p * div(v) - q * div(u)
 
 
-def _square(kind: type, n: int) -> skfem.Mesh:
+def square(kind: type, n: int) -> skfem.Mesh:
     return kind.init_tensor(*[np.linspace(0, 1, n + 1)] * 2)
 
 
@@ -41,9 +41,9 @@ def _residuals() -> dict[str, list[float]]:
     """By case: the unknowns, our time, and on one rank scikit-fem's."""
     taylor_hood = skfem.ElementVector(skfem.ElementTriP2()) * skfem.ElementTriP1()
     cases = {
-        "conduction, P1": (_square(skfem.MeshTri, 500), skfem.ElementTriP1(), _conduction, None),
-        "conduction, Q2": (_square(skfem.MeshQuad, 250), skfem.ElementQuad2(), _conduction, None),
-        "Navier-Stokes, Taylor-Hood": (_square(skfem.MeshTri, 166), taylor_hood, _flow, 5),
+        "conduction, P1": (square(skfem.MeshTri, 500), skfem.ElementTriP1(), conduction, None),
+        "conduction, Q2": (square(skfem.MeshQuad, 250), skfem.ElementQuad2(), conduction, None),
+        "Navier-Stokes, Taylor-Hood": (square(skfem.MeshTri, 166), taylor_hood, flow, 5),
         "neo-Hookean, Q1 in 3D": (BEAM.beam(20), BEAM.FORM.element, BEAM.stress, 3),
     }
     return {name: _residual_times(*case) for name, case in cases.items()}

@@ -1,4 +1,4 @@
-"""The examples of docs/forms.md, and the manual's snippets for fem_problems."""
+"""The examples of docs/examples.md, and the manual's snippets for fem_problems."""
 
 import re
 import runpy
@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import skfem
+from scipy.optimize import brentq
 from skfem.helpers import dot, grad
 
 from support import ROOT, launch
@@ -61,8 +62,41 @@ def test_the_wall_warms_towards_scikit_fems_steady_state(tmp_path, monkeypatch):
     assert hottest[-1] + last**2 / (before - last) == pytest.approx(u[outside].max(), abs=0.5)
 
 
-@pytest.mark.parametrize("page", ["forms.md", "problems.md"])
-def test_the_manuals_snippet_runs(page, tmp_path):
-    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+def test_the_flow_round_a_cylinder_is_schaefer_and_tureks(tmp_path):
+    found = last_numbers("cylinder_flow.py", ranks=2, folder=tmp_path)
+    assert (abs(found - [5.579535, 0.010619, 0.117520]) < [1e-5, 1e-5, 3e-5]).all()
+
+
+def test_the_thick_cylinder_follows_its_closed_form_across_a_restart(tmp_path):
+    runs = [
+        last_numbers("thick_cylinder.py", *w, ranks=n, folder=tmp_path)
+        for n, w in [(2, "5"), (3, "")]
+    ]
+    a, b, k, compliance = 0.1, 0.2, 120e6, 2 * (1 - 0.3**2) / 210e9
+
+    def growth(pressure):
+        """With the plastic zone out to c: R. Hill, The Mathematical Theory of Plasticity (1950)."""
+        c = brentq(lambda c: k * (1 - (c / b) ** 2 + 2 * np.log(c / a)) - pressure, a, b)
+        return compliance * k * c**2 / b
+
+    elastic = compliance * 80e6 * a**2 * b / (b**2 - a**2)
+    loaded = [growth(1e6 * pressure) for pressure in (110, 130, 145, 155, 160)]
+    expected = [elastic, *loaded, loaded[-1] - elastic, loaded[-1] - 2 * elastic]
+    assert list(map(len, runs)) == [5, 3]
+    np.testing.assert_allclose(np.concatenate(runs), expected, rtol=5e-4)
+    assert (tmp_path / "cylinder.pvd").read_text().count("<DataSet") == 8
+
+
+def test_bratus_fold(tmp_path):
+    highest, fold = last_numbers("bratu_fold.py", ranks=2, folder=tmp_path)
+    assert fold == pytest.approx(6.808124, abs=2e-6)
+    assert highest > 6
+
+
+@pytest.mark.parametrize("page", ["forms", "problems", "quantities", "load-steps", "restart"])
+def test_the_manuals_snippets_run(page, tmp_path):
+    text = (DOCS / f"{page}.md").read_text()
+    code = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    assert code
     done = launch(sys.executable, "-c", code, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
