@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import skfem
+from skfem.element import DiscreteField
 
 from .._collective import together
 from .._pde import Array
@@ -15,6 +16,9 @@ from .extras import Extras, Surroundings
 from .patches import Patch
 from .regions import Region
 from .terms import State
+
+# Of the largest value: far above what rounding, or a local iteration's tolerance, may change.
+_DIFFERENT = 1e-4
 
 
 def function_of_w(given: Any, name: str) -> Callable[[Extras], Any]:
@@ -66,6 +70,50 @@ def at_points(values: Any, patch: Patch, name: str) -> Array:
     return array.swapaxes(-1, -2)
 
 
+def _in_cells(value: Any, cells: list[int]) -> Any:
+    if isinstance(value, DiscreteField):
+        grad = None if value.grad is None else value.grad[..., cells, :]
+        return DiscreteField(np.asarray(value)[..., cells, :], grad)
+    is_fields = isinstance(value, tuple) and value and isinstance(value[0], DiscreteField)
+    return tuple(_in_cells(field, cells) for field in value) if is_fields else value
+
+
+def _differing(some: dict[str, Array], others: dict[str, Array]) -> list[str]:
+    """In the first cell."""
+    return [
+        name
+        for name in sorted(some.keys() & others.keys())
+        if (gap := abs(1.0 * some[name][..., 0] - others[name][..., 0]).max())
+        and gap > _DIFFERENT * abs(1.0 * some[name]).max()
+    ]
+
+
+def evaluated(
+    function: Callable[[Extras], Any], extras: Iterable[tuple[Patch, Extras]]
+) -> Iterator[tuple[Patch, dict[str, Array]]]:
+    """The function gives values by name. One that mixes cells would depend on the ranks."""
+
+    def values_on(patch: Patch, w: Extras, cells: list[int] | None = None) -> dict[str, Array]:
+        if cells:
+            patch = Patch(patch.mesh, patch.rule, patch.cells[cells])
+            w = Extras({name: _in_cells(value, cells) for name, value in w.items()})
+        if not isinstance(given := function(w), Mapping):
+            raise TypeError(f"update must give a dictionary by name, not {given!r:.60}")
+        return {name: at_points(values, patch, repr(name)) for name, values in given.items()}
+
+    for index, (patch, w) in enumerate(extras):
+        found, count = values_on(patch, w), len(patch.cells)
+        if not index and _differing(found, values_on(patch, w, [0])):
+            # Values that are only rounding agree too, between arrays of the same shape.
+            both = (values_on(patch, w, cells) for cells in (list(range(count)), [0] * count))
+            if names := _differing(*both):
+                raise ValueError(
+                    f"{names[0]!r} depends in one cell on the others, as through a maximum. It "
+                    "sees a few cells at a time, so such a value must be a parameter"
+                )
+        yield patch, found
+
+
 def on_all_cells(
     assembler: Assembler,
     function: Callable[[Extras], Any],
@@ -76,11 +124,8 @@ def on_all_cells(
     space, found = assembler.space, {}
     size = points, space.mesh.cells.shape[1]
     with together(space.comm):
-        for patch, w in extras:
-            if not isinstance(given := function(w), Mapping):
-                raise TypeError(f"update must give a dictionary by name, not {given!r:.60}")
+        for patch, given in evaluated(function, extras):
             for name, values in given.items():
-                values = at_points(values, patch, repr(name))
                 if name not in found:
                     found[name] = np.full(values.shape[:-2] + size, np.nan)
                 found[name][..., patch.cells] = values

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._assembly.assembler import Assembler
-from .._assembly.pointwise import at_points, extras_on, function_of_w
+from .._assembly.pointwise import evaluated, extras_on, function_of_w
 from .._assembly.terms import State
 from .._collective import together
 
@@ -19,8 +19,8 @@ def integral(
     with together(comm):
         function = function_of_w(functional, "the functional")
         region = None if on is None and order is None else assembler.regions.named(on, order)
-        for patch, w in extras_on(assembler, state, region):
-            values = at_points(function(w), patch, "the functional")
-            total = total + patch.integral(values)
+        extras = extras_on(assembler, state, region)
+        for patch, values in evaluated(lambda w: {"functional": function(w)}, extras):
+            total = total + patch.integral(values["functional"])
     total = comm.allreduce(total)
     return total if np.ndim(total) else float(total)

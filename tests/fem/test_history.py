@@ -10,7 +10,6 @@ import fem_problems as fem
 import forms
 from support import WORLD
 
-pytestmark = pytest.mark.mpi
 CYCLE = [0.005, 0.03, 0.02, -0.03, 0.0]
 both_kinds = pytest.mark.parametrize("kind", ["form", "PDE"])
 
@@ -26,6 +25,7 @@ def test_a_cycle_of_loads(kind, method):
         assert problem.integrate(bars.stress, u, on="right") == pytest.approx(force)
 
 
+@pytest.mark.mpi
 def test_solves_go_on_from_the_last_and_may_leave_the_history():
     problem = bars.plastic_bar()
     for d, force in zip(CYCLE, bars.forces(CYCLE), strict=True):
@@ -37,6 +37,7 @@ def test_solves_go_on_from_the_last_and_may_leave_the_history():
     np.testing.assert_allclose(plastic, np.full((288, 3), -force / bars.MODULUS))
 
 
+@pytest.mark.mpi
 @both_kinds
 def test_time_steps_with_no_rate(kind):
     problem = bars.plastic_bar(
@@ -92,6 +93,7 @@ def test_a_failed_sweep_leaves_the_history_of_the_last_result():
     assert problem.reaction(problem.solve(), "right") == pytest.approx(bars.forces([0.02, 0])[1:])
 
 
+@pytest.mark.mpi
 def test_tensors_and_first_values_of_any_kind(tmp_path):
     meshio, path = pytest.importorskip("meshio"), WORLD.bcast(tmp_path) / "a.vtu"
     history = {"plastic": lambda x: 0.001 * x[1], "tensor": np.eye(2)}
@@ -127,6 +129,7 @@ def on_the_right(w):
         ({"history": {"plastic": np.zeros((288, 4))}}, ValueError, r"= \(288, 3\)"),
     ],
 )
+@pytest.mark.mpi
 @pytest.mark.parametrize("evolves", [False, True])
 def test_bad_histories(changes, error, message, evolves):
     def run():

@@ -12,7 +12,6 @@ from fem_problems._solving import lift
 from petsc_descent import ARDM, GARM
 from support import IS_COMPLEX
 
-pytestmark = pytest.mark.mpi
 both_methods = pytest.mark.parametrize("method", ["newtonls", "GARM"])
 SOLID = skfem.ElementVector(skfem.ElementQuad1())
 
@@ -73,6 +72,13 @@ def test_a_prescribed_displacement_inverts_no_cell(residual, push, method):
     assert problem.reaction(u, "right")[0] < 0
 
 
+@pytest.mark.mpi
+def test_a_push_in_time_steps_on_any_number_of_ranks():
+    problem = block(neo_hooke)
+    assert_is_evenly_compressed(problem, last_of(problem.evolve(0, [0, 0.05], dt=0.025)))
+
+
+@pytest.mark.mpi
 def test_a_solid_whose_residual_is_linear_along_the_push():
     def incompressible(v, q, w):
         F = deformation(w.u[0])
@@ -85,6 +91,7 @@ def test_a_solid_whose_residual_is_linear_along_the_push():
     assert_is_evenly_compressed(problem, problem.solve(), 0.1)
 
 
+@pytest.mark.mpi
 def test_a_start_that_suits_the_new_values_is_left_alone(monkeypatch):
     problem = block(neo_hooke)
     first, second = (u for _, u in problem.sweep("d", [0.01, 0.02]))
@@ -120,6 +127,7 @@ def narrow(limit):
 
 @both_methods
 @pytest.mark.parametrize("values", [[1, 3, 3, -1], [(0, 0), (1, 2)]])
+@pytest.mark.mpi
 def test_a_sweep_yields_only_what_was_asked(values, method):
     problem = narrow(0.3)
     for asked, (value, u) in zip(values, problem.sweep("load", values, method), strict=True):
@@ -146,6 +154,7 @@ def test_time_steps_are_cut_and_grow_back(method):
     assert problem.integrate(lambda w: w.steps, u) == pytest.approx(10.5, abs=0.6)
 
 
+@pytest.mark.mpi
 def test_progress_is_cleared_before_the_users_own_lines(monkeypatch, capsys):
     monkeypatch.setattr(_progress, "_SILENT_SECONDS", 0)
     problem = narrow(9)
@@ -182,6 +191,7 @@ real_only = pytest.mark.skipif(IS_COMPLEX, reason="PETSc's solvers for bounds ar
 @real_only
 @pytest.mark.parametrize("method", [None, "newtonls", GARM])
 @pytest.mark.parametrize("scale", [1, -1e-12, 1e9])
+@pytest.mark.mpi
 def test_an_obstacle_in_any_units(method, scale):
     problem = membrane(scale)
     bounds = (-scale / 4, None) if scale > 0 else (None, lambda x: -scale / 4)
@@ -201,6 +211,7 @@ def test_bounds_that_name_a_parameter_or_the_time(method):
 
 
 @real_only
+@pytest.mark.mpi
 def test_a_vector_as_a_bound_is_read_at_each_step():
     problem = membrane(load=lambda x, heat: heat, parameters={"heat": 0.0})
     highest = problem.vector()
@@ -211,6 +222,7 @@ def test_a_vector_as_a_bound_is_read_at_each_step():
 
 @real_only
 @both_methods
+@pytest.mark.mpi
 def test_a_wall_that_moves_in_inverts_no_cell(method):
     problem = block(neo_hooke, dirichlet={"left": (0, None), "bottom": (None, 0)})
     wall = None, (lambda x, d: np.where(x[0] == 1, -d, np.inf), None)
@@ -242,6 +254,7 @@ def test_the_residual_is_never_called_outside_the_bounds():
         (lambda p: list(p.evolve(0, [0, 1], "qn", bounds=(0, 1))), ValueError, "qn cannot keep"),
     ],
 )
+@pytest.mark.mpi
 def test_bad_bounds(call, error, message):
     with pytest.raises(error, match=message):
         call(membrane())

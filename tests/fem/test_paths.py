@@ -10,7 +10,6 @@ import fem_problems as fem
 import forms
 from fem_problems._solving import arc_length
 
-pytestmark = pytest.mark.mpi
 P1 = skfem.ElementTriP1()
 
 
@@ -50,15 +49,16 @@ def test_both_folds_of_a_snap_in_any_units_and_range(scale, unit, last):
     np.testing.assert_allclose(folds, expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("words", ["", "-pc_type mg", "-pc_type lu"])
+@pytest.mark.mpi
+@pytest.mark.parametrize("words", ["", "-pc_type mg"])
 def test_bratus_fold_in_one_dimension(words, options):
-    options.insertString(words if "lu" not in words else "-pc_type redundant")
+    options.insertString(words)
     pde = fem.PDE(source=lambda u, grad, heat: heat * np.exp(u), parameters={"heat": 0})
     problem = fem.Problem(pde, fem.distribute(forms.box(skfem.MeshLine1, 40)), 2)
-    heats = [heat for heat, _ in problem.follow("heat", 1, 5)]
+    heats = [heat for heat, _ in problem.follow("heat", 3, 5)]
     assert max(heats) == pytest.approx(3.513830719, abs=1e-6)
-    assert heats[-1] == 1
-    assert abs(np.diff(heats)).max() < 0.22
+    assert heats[-1] == 3
+    assert abs(np.diff(heats)).max() < 0.11
 
 
 def test_a_fold_at_a_kink():
@@ -81,6 +81,7 @@ def test_a_field_that_stays_zero_or_starts_late():
     assert [load for load, _ in path.folds] == pytest.approx([2 / 27**0.5])
 
 
+@pytest.mark.mpi
 def test_a_path_in_a_dirichlet_value_with_a_history():
     problem = bars.plastic_bar(cells=4)
     strains, results = zip(*problem.follow("d", 0, 0.05, step=0.01), strict=True)

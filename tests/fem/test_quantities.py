@@ -69,6 +69,14 @@ def test_a_pdes_integral_with_further_parameters(mesh):
     assert problem.integrate(lambda w: 1, u) == pytest.approx(basis.dx.sum())
 
 
+def test_an_integrand_that_is_only_rounding():
+    def noise(w):
+        return w.u * (1 + 1e-15 * (w.u.shape[0] > 1)) - w.u
+
+    problem, u, _ = problem_and_field(SQUARE, skfem.ElementQuad2())
+    assert problem.integrate(noise, u) == pytest.approx(0, abs=1e-14)
+
+
 @each_case
 def test_a_reaction_is_the_residual_of_the_fixed_rows(mesh, element):
     problem, u, values = problem_and_field(mesh, element)
@@ -162,6 +170,7 @@ def test_derived_fields(tmp_path):
             ValueError,
             "no boundary 'up'.*subdomains near",
         ),
+        (lambda p, u: p.integrate(lambda w: w.u - w.u.mean(), u), ValueError, "on the others"),
         (lambda p, u: p.integrate(forms.scalar, u), TypeError, "must be a Functional"),
         (lambda p, u: p.integrate(lambda w: None, u), ValueError, "must give real numbers"),
         (lambda p, u: p.integrate(lambda w: np.ones(7), u), ValueError, r"\(cells, points\)"),
