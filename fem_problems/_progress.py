@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+from petsc4py import PETSc
 
 _LAUNCHERS = re.compile(r"mpirun|mpiexec|orterun|prte|hydra")
+_PRINTING_OPTIONS = re.compile("monitor|converged_reason")
 _SILENT_SECONDS, _SECONDS_BETWEEN = 1.0, 0.2
 
 
@@ -30,10 +32,13 @@ def _reaches_a_terminal() -> bool:
 
 
 class ProgressLine:
-    """Collective to make. Silent for the first second, and wherever nobody is watching."""
+    """Collective to make. Silent for the first second, where nobody is watching, and beside
+    PETSc's monitors.
+    """
 
     def __init__(self, comm: MPI.Comm = MPI.COMM_WORLD) -> None:
-        self._is_visible = MPI.COMM_WORLD.rank == 0 and _reaches_a_terminal()
+        is_in_the_way = any(map(_PRINTING_OPTIONS.search, PETSc.Options().getAll()))
+        self._is_visible = MPI.COMM_WORLD.rank == 0 and not is_in_the_way and _reaches_a_terminal()
         self.is_watched = bool(comm.allreduce(int(self._is_visible)))
         #: What a monitor's text starts with.
         self.heading = ""

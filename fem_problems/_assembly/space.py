@@ -154,11 +154,6 @@ class Space:
     def new_node_values(self) -> NodeValues:
         return NodeValues(len(self.numbers), slice(self.owned, self.free))
 
-    def holding(self, values: Array) -> NodeValues:
-        found = self.new_node_values()
-        found.array[:] = values
-        return found
-
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().create(self.comm)
         vector.setSizes((self.owned, self.size), self.block_size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ from petsc4py import PETSc
 
 from .._pde import Array
 from .assembler import Assembler
+from .exchange import NodeValues
 from .origins import Moment, field_of, is_own, marked, moment_of
 from .pointwise import extras_on, function_of_w, on_all_cells
 from .quadrature_fields import QuadratureField
@@ -28,6 +30,17 @@ class Timeline:
         #: The unknowns and Dirichlet values of the result that the history belongs to.
         self.resumes_from: tuple[Array, Array] | None = None
         self.latest: Moment | None = None
+
+    @functools.cached_property
+    def _scratch(self) -> NodeValues:
+        return self._space.new_node_values()
+
+    def _holding(self, values: Array | None) -> Any:
+        """Until the next call."""
+        if values is None:
+            return None
+        self._scratch.array[:] = values
+        return self._scratch
 
     def set(self, parameters: Mapping[str, Any]) -> None:
         """The user's changes. Where one is refused, none is made."""
@@ -69,14 +82,14 @@ class Timeline:
         try:
             if moment:
                 self.restore(moment)
-                rates = None if moment.rates is None else space.holding(moment.rates)
+                rates = self._holding(moment.rates)
             if changes:
                 self._parameters.declare(changes)
             if moment or is_own(u, space):
                 yield State(space.node_values(u), rates)
             else:
                 coefficients = field_of(u, space).interpolated(space.layout)
-                yield State(space.holding(space.at_nodes(coefficients)))
+                yield State(self._holding(space.at_nodes(coefficients)))
         finally:
             self.restore(present)
 
@@ -94,6 +107,8 @@ class Timeline:
 
     def adopt(self, u: PETSc.Vec, moment: Moment) -> PETSc.Vec:
         """Make u the latest result."""
+        # On several ranks, a result that the user has dropped waits for this, with its history.
+        PETSc.garbage_cleanup(self._space.comm)
         self.latest = moment
         marked(u, self._space, moment.fixed, moment)
         if moment.solved_with:
@@ -114,7 +129,7 @@ class Timeline:
 
     def _new_history(self, u: PETSc.Vec, rates: Array | None) -> dict[str, Any]:
         space, parameters, rule = self._space, self._parameters, self._parameters.rule
-        state = State(space.node_values(u), None if rates is None else space.holding(rates))
+        state = State(space.node_values(u), self._holding(rates))
         assert self._update
         with np.errstate(all="ignore"):
             extras = extras_on(self.assembler, state)

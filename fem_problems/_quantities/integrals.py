@@ -15,7 +15,8 @@ from .._collective import together
 def integral(
     assembler: Assembler, functional: Any, state: State, on: str | None, order: int | None
 ) -> Any:
-    total, comm = 0.0, assembler.space.comm
+    total: Any = 0.0
+    comm = assembler.space.comm
     with together(comm):
         function = function_of_w(functional, "the functional")
         region = None if on is None and order is None else assembler.regions.named(on, order)

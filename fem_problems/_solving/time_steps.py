@@ -6,7 +6,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -141,19 +141,26 @@ class Evolution(ExitStack):
     def _before_solve(self, snes: PETSc.SNES, guess: PETSc.Vec) -> None:
         if self._steps:
             snes.setAttr("examines_failures", self._steps.is_last_chance(self._ts))
-        self._stages.prepare(snes, guess)
+        with self._stopping_on_error():
+            self._stages.prepare(snes, guess)
 
     def _after_step(self, ts: PETSc.TS) -> None:
         if ts.getConvergedReason() < 0 or not self._control.keeps_step(ts):
             return
-        try:
+        with self._stopping_on_error():
             self._residual.move_to(ts, ts.getTime())
             self._stages.keep_fixed_values()
             if self._assembler.parameters.history:
                 self._timeline.accept(ts.getSolution(), self._rates())
-        except Exception as error:  # every rank has it
+
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        """In a callback, for an error that every rank has. It is raised once PETSc has returned."""
+        try:
+            yield
+        except Exception as error:
             self._assembler.failure = error
-            ts.setConvergedReason(PETSc.TS.ConvergedReason.DIVERGED_STEP_REJECTED)
+            self._ts.setConvergedReason(PETSc.TS.ConvergedReason.DIVERGED_STEP_REJECTED)
 
     def _rates(self) -> Array:
         """At the end of the last step."""

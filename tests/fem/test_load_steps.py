@@ -248,6 +248,11 @@ def test_the_residual_is_never_called_outside_the_bounds():
     ("call", "error", "message"),
     [
         (lambda p: p.solve(bounds=(1, 0)), ValueError, "crossed or NaN at 63 unknowns"),
+        (
+            lambda p: list(p.evolve(0, [0, 2], dt=0.5, bounds=(lambda x, t: t, 0.7))),
+            ValueError,
+            "crossed or NaN",
+        ),
         (lambda p: p.solve(bounds=0), TypeError, "must be a pair"),
         (lambda p: p.solve("ngmres", bounds=(0, 1)), ValueError, "ngmres cannot keep bounds"),
         (lambda p: p.solve(ARDM(), bounds=(0, 1)), ValueError, "ARDM cannot keep bounds"),

@@ -1,10 +1,13 @@
 """What a vector remembers, and vectors of one problem in another."""
 
+import weakref
+
 import numpy as np
 import pytest
 import skfem
 from skfem.helpers import dot, grad
 
+import bars
 import fem_problems as fem
 import forms
 
@@ -96,6 +99,13 @@ def test_a_vector_from_another_mesh_is_refused_though_its_size_matches(call):
     own, other = (driven(fem.distribute(mesh), "left") for mesh in (square, forms.bent(square)))
     with pytest.raises(ValueError, match=r"another (mesh|problem)"):
         call(own, other.solve())
+
+
+def test_results_that_are_dropped_free_their_history():
+    problem, arrays = bars.plastic_bar(cells=3), []
+    for _ in problem.sweep("d", np.linspace(0, 0.1, 12)):
+        arrays.append(weakref.ref(problem._assembler.parameters.varying["plastic"].values))
+    assert [array() for array in arrays[2:7]] == [None] * 5
 
 
 def test_a_refused_change_changes_nothing():
