@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from .._assembly.space import Space
 from .._assembly.vectors import coefficients_of
 from .._pde import Array
-from .rounding import Residual
+from .rounding import Residual, residual_at
 
 
 class Bounds(ExitStack):
@@ -71,10 +71,8 @@ class Bounds(ExitStack):
 
     def on_free_rows(self, residual: Residual, u: PETSc.Vec) -> Residual:
         """The residual near u, kept within the bounds, and zero where a bound holds u back."""
-        f, values = u.duplicate(), u.array_r.real
-        residual(u, f)
-        pushes, (lower, upper) = f.array_r.real.copy(), self._sides
-        f.destroy()
+        values, (lower, upper) = u.array_r.real, self._sides
+        pushes = residual_at(self._space, residual, values)
         is_active = ((values <= lower) & (pushes > 0)) | ((values >= upper) & (pushes < 0))
 
         def reduced(near: PETSc.Vec, out: PETSc.Vec) -> None:

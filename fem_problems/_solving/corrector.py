@@ -12,7 +12,7 @@ from .._assembly.assembler import Assembler
 from .._assembly.fields import largest_by_field, range_by_field
 from .._pde import Array
 from .bordered import Bordered
-from .rounding import Rows
+from .rounding import Rows, residual_at
 
 # For the last correction: a share of each field's range, or of its change in the step.
 _TOLERANCE = 1e-7
@@ -41,10 +41,9 @@ class Corrector(Bordered):
 
     def _residual(self, unknowns: Array, value: float) -> Array:
         self._assembler.update({self._name: float(value)})
-        self._u.array[:] = unknowns
-        self._evaluate(self._u, self._f)
+        f = residual_at(self._space, self._evaluate, unknowns)
         self._assembler.check()
-        return self._f.array_r.real.copy()
+        return f
 
     def _linearized(self, place: Array) -> Array | None:
         """Gives the residual, if that is finite."""

@@ -17,7 +17,7 @@ from .._assembly.fields import largest_by_field
 from .._assembly.space import Space
 from .._pde import Array
 from .bounds import Bounds
-from .rounding import Residual
+from .rounding import Residual, norm, residual_at
 from .settings import takes_newtons_steps
 
 # The equations are solved for this share of the change, over which they are linear. So any
@@ -51,18 +51,11 @@ class Lift:
         return self._bounds.clipped(values) if self._bounds else values
 
     def _f(self, share: float, nudge: Array | float = 0.0) -> Array:
-        space = self._space
-        u, f = space.vector(), space.vector()
-        u.array[:] = self._u + share * self._shift + nudge
-        with space.fixing(self._old + share * self._change):
-            self._residual(u, f)
-        found = f.array_r.real.copy()
-        u.destroy()
-        f.destroy()
-        return found
+        with self._space.fixing(self._old + share * self._change):
+            return residual_at(self._space, self._residual, self._u + share * self._shift + nudge)
 
     def _norm(self, values: Array) -> float:
-        return math.sqrt(self._space.comm.allreduce(float(values @ values)))
+        return norm(self._space, values)
 
     def _agree(self, slope: Array, other: Array, rows: Array) -> bool:
         """In each field, at the worst of these rows."""

@@ -32,6 +32,20 @@ _WITHIN, _NEAR, _FAR = 1e-2, 1e2, 1e5
 _STRAIGHT = 1e-3
 
 
+def residual_at(space: Space, residual: Residual, values: Array) -> Array:
+    u, f = space.vector(), space.vector()
+    u.array[:] = values
+    residual(u, f)
+    found = f.array_r.real.copy()
+    u.destroy()
+    f.destroy()
+    return found
+
+
+def norm(space: Space, values: Array) -> float:
+    return math.sqrt(space.comm.allreduce(float(values @ values)))
+
+
 class Rows:
     """The residual at u, with a weight and a level of rounding for each row."""
 
@@ -41,19 +55,10 @@ class Rows:
         self._sizes = np.where(self._largest > 0, self._largest, 1)[space.field_of]
         self._random = np.random.default_rng(space.comm.rank)
         self.f = self._moved_by(0)
-        self.norm = self._norm(self.f)
+        self.norm = norm(space, self.f)
 
     def _moved_by(self, step: Any) -> Array:
-        u, f = self._space.vector(), self._space.vector()
-        u.array[:] = self._u + step
-        self._residual(u, f)
-        found = f.array_r.real.copy()
-        u.destroy()
-        f.destroy()
-        return found
-
-    def _norm(self, values: Array) -> float:
-        return math.sqrt(self._space.comm.allreduce(float(values @ values)))
+        return residual_at(self._space, self._residual, self._u + step)
 
     def _direction(self) -> Array:
         return self._sizes * self._random.uniform(-1, 1, self._space.owned)
@@ -130,7 +135,7 @@ class Rows:
     @property
     def rounding_level(self) -> float:
         """No fall is possible from a ‖f‖ at this level."""
-        level = self._norm(self._rounding)
+        level = norm(self._space, self._rounding)
         return level if math.isfinite(level) else 0.0
 
     def are_rounding(self) -> Array:
