@@ -77,6 +77,11 @@ def rigid_motions(space: Space, field: int) -> PETSc.NullSpace | None:
     return modes
 
 
+def unknowns_of(space: Space, field: int) -> PETSc.IS:
+    numbers = space.numbers[: space.owned][space.field_of == field]
+    return PETSc.IS().createGeneral(numbers, comm=space.comm)
+
+
 def splits(space: Space) -> list[PETSc.IS]:
     """The unknowns of each field, or of each component if there is one field."""
     layout, numbers = space.layout, space.numbers[: space.owned]
@@ -86,7 +91,7 @@ def splits(space: Space) -> list[PETSc.IS]:
     found = []
     for index, field in enumerate(layout.fields):
         inside = space.field_of == index
-        found.append(unknowns := PETSc.IS().createGeneral(numbers[inside], comm=space.comm))
+        found.append(unknowns := unknowns_of(space, index))
         if len(field) > 1 and space.has_whole_nodes(inside, len(field)):
             unknowns.setBlockSize(len(field))
         if modes := rigid_motions(space, index):

@@ -11,6 +11,11 @@ from petsc4py import PETSc
 
 _EXAMINER = "petsc_descent._drivers.diagnosis.examiner.Examiner"
 _NO_CAUSE = "it may need a better start or shorter steps, and -snes_view says more"
+_PETSC_ERR_MEM = 55
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    return isinstance(error, MemoryError) or getattr(error, "ierr", None) == _PETSC_ERR_MEM
 
 
 @contextmanager

@@ -8,8 +8,11 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._pde import Array
+
 # Asymmetry up to here may be the error of a difference, and is slight on the coarsest level too.
 _SYMMETRIC = 1e-5
+_SAMPLES = 6
 
 
 class Flow(IntEnum):
@@ -19,20 +22,32 @@ class Flow(IntEnum):
     DOMINANT = 2
 
 
-def flow_in(matrix: PETSc.Mat) -> Flow:
-    """From ½(A − Aᵀ)s, for random signs s."""
-    (halves, skew), comm = matrix.createVecs(), matrix.comm.tompi4py()
-    halves.array[:] = np.random.default_rng(comm.rank).random(halves.getLocalSize()) < 0.5
+def _skew_sample(matrix: PETSc.Mat, random: np.random.Generator) -> Array:
+    """½(A − Aᵀ)s, for random signs s."""
+    halves, skew = matrix.createVecs()
+    halves.array[:] = random.random(halves.getLocalSize()) < 0.5
     halves.shift(-0.5)
     matrix.mult(halves, skew)
     halves.scale(-1)
     matrix.multTransposeAdd(halves, skew, skew)
-    diagonal = matrix.getDiagonal(halves)
+    sample = skew.array_r.copy()
+    halves.destroy()
+    skew.destroy()
+    return sample
+
+
+def skew_sizes(matrix: PETSc.Mat) -> Array:
+    """Roughly the length of each owned row of ½(A − Aᵀ), without a copy of the matrix."""
+    random = np.random.default_rng(matrix.comm.rank)
+    return np.sqrt(sum(abs(_skew_sample(matrix, random)) ** 2 for _ in range(_SAMPLES)) / _SAMPLES)
+
+
+def flow_in(matrix: PETSc.Mat) -> Flow:
+    comm, diagonal = matrix.comm.tompi4py(), matrix.getDiagonal()
     with np.errstate(all="ignore"):
-        shares = np.divide(skew.array_r, diagonal.array_r, out=skew.array)
+        shares = _skew_sample(matrix, np.random.default_rng(comm.rank)) / diagonal.array_r
+    diagonal.destroy()
     largest = float(abs(shares).max(initial=0))
     # NaN comes from a zero on the diagonal, or from the matrix. GAMG can take neither.
     largest = comm.allreduce(np.inf if np.isnan(largest) else largest, MPI.MAX)
-    halves.destroy()
-    skew.destroy()
     return Flow.NONE if largest <= _SYMMETRIC else Flow.RESOLVED if largest <= 1 else Flow.DOMINANT

@@ -10,9 +10,11 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.fields import splits
+from .._assembly.space import Space
 from .._assembly.terms import State
 from .._weak_form import WeakForm
-from . import multigrid
+from . import multigrid, saddle_point
+from .factorization import factorization_options, use_lu
 from .options import is_set
 
 # By dimension: up to this many unknowns, ILU measures as fast as multigrid on a PDE. At degree 1
@@ -21,6 +23,7 @@ _MOST_FOR_ILU = {2: 10_000, 3: 40_000}
 _MOST_FOR_ILU_AT_DEGREE_1 = {2: 200_000, 3: 3_000_000}  # the last is extrapolated
 # Nothing is known of a weak form's matrix, so it is factored for as long as that is cheap.
 _MOST_TO_FACTOR = {2: 100_000, 3: 30_000}
+_MOST_TO_FACTOR_IN_A_FLOW = {2: 100_000, 3: 15_000}
 # They name a PC, tune ILU, need M's transpose, or put another matrix in the place of ours.
 _OPTIONS_AGAINST = (
     "pc_type|pc_factor_.*|pc_bjacobi_.*|sub_.*|ksp_.*_normal|ksp_diagonal_scale"
@@ -28,51 +31,40 @@ _OPTIONS_AGAINST = (
 )
 
 
-def _factorization_options(ranks: int) -> dict[str, Any]:
-    """A saddle point needs pivots, which PETSc's own LU does not look for."""
-    if PETSc.Sys.hasExternalPackage("mumps"):
-        # Room for delayed pivots; and a pressure may be fixed only up to a constant.
-        return {
-            "pc_factor_mat_solver_type": "mumps",
-            "mat_mumps_icntl_14": 100,
-            "mat_mumps_icntl_24": 1,
-        }
-    return {f"{'redundant_' * (ranks > 1)}pc_factor_shift_type": "nonzero"}
-
-
-def _use_lu(pc: PETSc.PC) -> None:
-    has_mumps = PETSc.Sys.hasExternalPackage("mumps")
-    pc.setType("lu" if has_mumps or pc.comm.size == 1 else "redundant")
-    if has_mumps:
-        pc.setFactorSolverType("mumps")
+def _candidate(pc: PETSc.PC, assembler: Assembler) -> tuple[str, dict[int, int]]:
+    """The type of PC that scales on this problem, and by dimension the size from which it pays."""
+    layout = assembler.space.layout
+    if not isinstance(assembler.equations, WeakForm):
+        return "mg", _MOST_FOR_ILU if layout.degree > 1 else _MOST_FOR_ILU_AT_DEGREE_1
+    if saddle_point.velocity_field(layout) is not None and saddle_point.suits_options(pc):
+        return "fieldsplit", _MOST_TO_FACTOR_IN_A_FLOW
+    is_continuous = not layout.support.all(axis=1).all()
+    return "mg", _MOST_TO_FACTOR if len(layout.fields) == 1 and is_continuous else {}
 
 
 def choose(pc: PETSc.PC, assembler: Assembler, may_use_multigrid: bool = True) -> dict[str, Any]:
     """Before the PC reads its options. Gives those that it should have while it is used."""
-    space, layout = assembler.space, assembler.space.layout
-    if isinstance(assembler.equations, WeakForm):
-        is_continuous = not layout.support.all(axis=1).all()
-        limits = _MOST_TO_FACTOR if len(layout.fields) == 1 and is_continuous else {}
-        fallback = _use_lu
-    else:
-        limits = _MOST_FOR_ILU if layout.degree > 1 else _MOST_FOR_ILU_AT_DEGREE_1
-        fallback = multigrid.use_ilu
+    space, (kind, limits) = assembler.space, _candidate(pc, assembler)
+    fallback = use_lu if isinstance(assembler.equations, WeakForm) else multigrid.use_ilu
+    options: dict[str, Any] = {}
     if not is_set(pc, _OPTIONS_AGAINST):
         if may_use_multigrid and space.size > limits.get(space.mesh.dimension, np.inf):
-            pc.setType("mg")
-            pc.setAttr("fallback", None if is_set(pc, "(pc_)?mg_.*") else fallback)
-        elif fallback is _use_lu:  # ILU is PETSc's default
+            pc.setType(kind)
+            is_tuned = kind == "mg" and is_set(pc, "(pc_)?mg_.*")
+            pc.setAttr("fallback", None if is_tuned else fallback)
+            options = saddle_point.options_for(pc) if kind == "fieldsplit" else {}
+        elif fallback is use_lu:  # ILU is PETSc's default
             fallback(pc)
-    may_factor = fallback is _use_lu and (
+    may_factor = fallback is use_lu and (
         PETSc.Options(pc.getOptionsPrefix()).getString("pc_type", pc.getType() or "") == "lu"
-        or pc.getType() in ("mg", "redundant")
+        or pc.getType() in ("mg", "fieldsplit", "redundant")
     )
-    return _factorization_options(pc.comm.size) if may_factor else {}
+    return options | (factorization_options(pc.comm.size) if may_factor else {})
 
 
 def has_fallback(pc: PETSc.PC) -> bool:
-    """Whether it is multigrid, by our choice."""
-    return pc.getType() == "mg" and pc.getAttr("fallback") is not None
+    """Whether it is multigrid or the block preconditioner, by our choice."""
+    return pc.getType() in ("mg", "fieldsplit") and pc.getAttr("fallback") is not None
 
 
 def refill(
@@ -86,18 +78,29 @@ def refill(
     multigrid.refill(pc, space, operators, assembler.cell_matrices(state), is_filled)
     if pc.getType() != "fieldsplit" or len(space.layout.components) == 1:
         return
-    if not pc.getAttr("has_splits") and not is_set(pc, r"pc_fieldsplit_(\d+_fields|detect_.*)"):
-        pc.setAttr("has_splits", True)
-        parts = splits(space)
-        names = getattr(assembler.equations, "names", None) or ()
-        names = names if len(names) == len(parts) else map(str, range(len(parts)))
-        pc.setFieldSplitIS(*zip(names, parts, strict=True))
-        for part in parts:
-            part.destroy()
-        diagonal = operators[1].getDiagonal()
-        is_saddle = space.comm.allreduce(int((diagonal.array_r == 0).sum()))
-        diagonal.destroy()
-        if is_saddle and not is_set(pc, "pc_fieldsplit_schur_precondition"):
-            # The default is that block. The newer versions have only the longer name.
-            types = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
-            pc.setFieldSplitSchurPreType(types.SELFP)
+    if pc.getAttr("has_splits") or is_set(pc, r"pc_fieldsplit_(\d+_fields|detect_.*)"):
+        return
+    pc.setAttr("has_splits", True)
+    names = getattr(assembler.equations, "names", None) or ()
+    if not has_fallback(pc):
+        _split(pc, space, names, operators[1])
+    elif saddle_point.is_saddle_point(space, operators[1]):
+        saddle_point.set_up(pc, space, names or ("0", "1"), operators)
+    else:
+        use_lu(pc)
+
+
+def _split(pc: PETSc.PC, space: Space, names: Sequence[str], matrix: PETSc.Mat) -> None:
+    """For the user's own -pc_type fieldsplit."""
+    parts = splits(space)
+    names = names if len(names) == len(parts) else [str(index) for index in range(len(parts))]
+    pc.setFieldSplitIS(*zip(names, parts, strict=True))
+    for part in parts:
+        part.destroy()
+    diagonal = matrix.getDiagonal()
+    is_saddle = space.comm.allreduce(int((diagonal.array_r == 0).sum()))
+    diagonal.destroy()
+    if is_saddle and not is_set(pc, "pc_fieldsplit_schur_precondition"):
+        # The default is that block. The newer versions have only the longer name.
+        types = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
+        pc.setFieldSplitSchurPreType(types.SELFP)

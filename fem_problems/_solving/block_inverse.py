@@ -1,0 +1,75 @@
+"""What the preconditioners of a saddle point's two blocks have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import numpy as np
+from petsc4py import PETSc
+
+from .failure import is_out_of_memory
+from .options import defaults
+
+_Thing = TypeVar("_Thing")
+
+
+class Owner(ExitStack):
+    """Of PETSc's objects, which every rank has to destroy at the same point."""
+
+    def keep(self, thing: _Thing) -> _Thing:
+        self.callback(thing.destroy)  # type: ignore[attr-defined]
+        return thing
+
+
+def set_up(pc: PETSc.PC, options: dict[str, Any]) -> None:
+    with defaults(pc, options):
+        pc.setFromOptions()
+        pc.setUp()
+
+
+class BlockInverse(ABC):
+    """The context of a PC of type python.
+
+    Where it cannot be built it gives NaN, so that the linear solve fails and LU gets its turn.
+    """
+
+    def __init__(self) -> None:
+        self._lasting, self._until_rebuilt, self._is_built = Owner(), Owner(), False
+
+    @abstractmethod
+    def _build(self, pc: PETSc.PC, owner: Owner) -> None: ...
+
+    @abstractmethod
+    def _apply(self, x: PETSc.Vec, y: PETSc.Vec) -> None: ...
+
+    def setUp(self, pc: PETSc.PC) -> None:
+        self._until_rebuilt.close()
+        self._is_built = False
+        try:
+            with np.errstate(all="ignore"):
+                self._build(pc, self._until_rebuilt)
+        except FloatingPointError:
+            return
+        except PETSc.Error as error:
+            if is_out_of_memory(error):
+                raise
+            return
+        self._is_built = True
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self._is_built:
+            self._apply(x, y)
+        else:
+            y.array[:] = np.nan
+
+    def destroy(self, _: PETSc.PC) -> None:
+        self._until_rebuilt.close()
+        self._lasting.close()
+
+
+def require_finite(*norms: float) -> None:
+    """Of numbers that are the same on every rank."""
+    if not np.isfinite(norms).all():
+        raise FloatingPointError

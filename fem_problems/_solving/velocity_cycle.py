@@ -1,0 +1,88 @@
+"""One cycle of multigrid on a saddle point's velocity block, from that block's entries."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._assembly.space import Space
+from .block_inverse import BlockInverse, Owner, require_finite, set_up
+from .factorization import factorization_options, use_lu
+from .flow import Flow, flow_in, skew_sizes
+from .options import is_set
+from .vertex_level import VertexLevel
+
+# ILU is stable where the diagonal is this many times the length of the row's skew part.
+_DOMINANCE = 2.0
+# A cycle is tried this many times in a row, and the last must leave less than this of the error.
+_TRIALS, _SLOWEST_RATE = 5, 0.9
+
+
+def _with_dominant_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
+    shifted, diagonal = matrix.copy(), matrix.getDiagonal()
+    entries = diagonal.array_r.real
+    diagonal.array[:] = np.copysign(np.hypot(entries, _DOMINANCE * skew_sizes(matrix)), entries)
+    shifted.setDiagonal(diagonal)
+    diagonal.destroy()
+    return shifted
+
+
+def _contracts(pc: PETSc.PC, matrix: PETSc.Mat) -> bool:
+    with Owner() as scratch:
+        error, residual, correction = (scratch.keep(matrix.createVecRight()) for _ in range(3))
+        error.array[:] = np.random.default_rng(pc.comm.rank).random(error.getLocalSize())
+        for _ in range(_TRIALS):
+            error.normalize()
+            matrix.mult(error, residual)
+            pc.apply(residual, correction)
+            error.axpy(-1, correction)
+        return bool(error.norm() < _SLOWEST_RATE)
+
+
+class VelocityCycle(BlockInverse):
+    def __init__(self, space: Space, field: int) -> None:
+        super().__init__()
+        self._level = VertexLevel(space, field, self._lasting)
+        self._dimension = space.mesh.dimension
+
+    def _build(self, pc: PETSc.PC, owner: Owner) -> None:
+        matrix = pc.getOperators()[1]
+        require_finite(matrix.norm())
+        flow, levels = flow_in(matrix), 2 if self._level.size else 1
+        self._cycle = cycle = owner.keep(PETSc.PC().create(pc.comm))
+        cycle.setOptionsPrefix(pc.getOptionsPrefix())
+        cycle.setOperators(matrix)
+        cycle.setType("mg")
+        cycle.setMGLevels(levels)
+        options = {
+            "pc_mg_galerkin": "external",
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+            "mg_levels_pc_type": "bjacobi" if flow == Flow.DOMINANT else "sor",
+        }
+        if flow == Flow.DOMINANT:
+            stable = owner.keep(_with_dominant_diagonal(matrix))
+            cycle.getMGSmoother(levels - 1).setOperators(matrix, stable)
+        if self._level.size:
+            cycle.setMGInterpolation(1, self._level.interpolation)
+            coarse = owner.keep(self._level.matrix(matrix))
+            self._set_up_coarse(cycle.getMGCoarseSolve(), coarse, flow)
+        set_up(cycle, options)
+
+    def _set_up_coarse(self, ksp: PETSc.KSP, matrix: PETSc.Mat, flow: Flow) -> None:
+        ksp.setOperators(matrix)
+        pc = ksp.getPC()
+        pc.setType("gamg")
+        # With large aggregates the iterations grow with the size. In 3D, small ones fill in.
+        set_up(pc, {"pc_gamg_aggressive_coarsening": 0} if self._dimension < 3 else {})
+        # On coarse enough levels any flow dominates, and GAMG's smoother may then diverge.
+        if flow != Flow.NONE and not is_set(pc, "pc_type") and not _contracts(pc, matrix):
+            use_lu(pc)
+            set_up(pc, factorization_options(pc.comm.size))
+
+    def _apply(self, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._cycle.apply(x, y)
+
+    def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        if self._is_built:
+            self._cycle.view(viewer)
