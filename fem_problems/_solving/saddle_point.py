@@ -49,6 +49,7 @@ def options_for(pc: PETSc.PC) -> dict[str, Any]:
         "pc_fieldsplit_schur_fact_type": "upper",
         "ksp_gmres_restart": 100,
         "ksp_max_it": 300,  # after which LU is the better hope
+        "snes_garm_globalization": "linesearch",  # a recovery is left to the attempt with LU
     }
     # A single linear solve has no further Newton step to make up for its error.
     is_single = PETSc.Options(pc.getOptionsPrefix()).getString("snes_type", "") == "ksponly"

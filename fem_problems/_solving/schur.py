@@ -70,7 +70,7 @@ class SchurInverse(BlockInverse):
             trace, largest = diagonal.sum().real, diagonal.norm(PETSc.NormType.INFINITY)
             require_finite(trace, self._permeability.norm())
             # A cell in a corner may have no free velocity.
-            is_coupled = abs(diagonal.array_r) > _UNCOUPLED * largest
+            is_coupled = abs(diagonal.array_r + own_block.getDiagonal(self._p).array_r) > _UNCOUPLED * largest
             self._constant.array[:] = is_coupled
             stand_ins = np.copysign(largest, trace) * ~is_coupled
             viscous = owner.keep(self._weighted_mass(diagonal, np.sign(trace)))
@@ -127,22 +127,21 @@ class SchurInverse(BlockInverse):
         self._divergence.multAdd(self._u, self._p, self._p)
         return abs(self._p.dot(self._constant))
 
-    def _remove_free_constant(self, p: PETSc.Vec) -> None:
+    def _remove_null_space(self, p: PETSc.Vec) -> None:
+        """No step changes that part of a residual, so the linear solve must not wait for it."""
+        p.pointwiseMult(p, self._constant)
         if self._is_free:
             p.axpy(-p.dot(self._constant) / self._coupled, self._constant)
 
     def _add_darcy_pressure(self, y: PETSc.Vec) -> None:
         """That of `_source`, which is left in `_p` too."""
-        self._remove_free_constant(self._source)
         self._darcy.apply(self._source, self._p)
-        self._remove_free_constant(self._p)
         y.axpy(1, self._p)
 
     def _apply(self, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._viscous.apply(x, y)
-        if not self._is_free:
-            y.axpy(self._of_constant * x.dot(self._constant), self._constant)
-        x.copy(self._source)
+        self._remove_null_space(x.copy(self._source))
+        self._viscous.apply(self._source, y)
+        y.axpy(self._of_constant * x.dot(self._constant), self._constant)
         self._add_darcy_pressure(y)
         if self._has_convection:
             u, force = self._u, self._force
@@ -155,3 +154,4 @@ class SchurInverse(BlockInverse):
             self._divergence.mult(force, self._source)
             self._source.scale(0.5)
             self._add_darcy_pressure(y)
+        self._remove_null_space(y)
