@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,10 +13,32 @@ from petsc4py import PETSc
 _EXAMINER = "petsc_descent._drivers.diagnosis.examiner.Examiner"
 _NO_CAUSE = "it may need a better start or shorter steps, and -snes_view says more"
 _PETSC_ERR_MEM = 55
+_ALLOCATOR = re.compile(r"Petsc(Malloc|Realloc)Align\(")
+_NO_MEMORY = "the solver ran out of memory; use more ranks or machines, or a smaller problem"
+_NO_MEMORY_FOR_FACTORS = (
+    "the factorization ran out of memory; use more ranks or machines, or an iterative solver"
+)
 
 
-def is_out_of_memory(error: BaseException) -> bool:
-    return isinstance(error, MemoryError) or getattr(error, "ierr", None) == _PETSC_ERR_MEM
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Also where it is the cause of the error of a callback."""
+    if not isinstance(error, PETSc.Error):
+        return isinstance(error, MemoryError)
+    # PETSc 3.18 gives a line number in place of the code, but its traceback ends in the allocator.
+    is_own = error.ierr == _PETSC_ERR_MEM or _ALLOCATOR.search(str(error))
+    return bool(is_own) or is_out_of_memory(error.__cause__)
+
+
+@contextmanager
+def naming_lack_of_memory() -> Iterator[None]:
+    """Around a solve. MUMPS raises nothing: its lack of memory is found with the other causes."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if not is_out_of_memory(error):
+            raise
+        is_of_factors = re.search(r"Mat\w+Factor(Symbolic|Numeric)", str(error))
+        raise RuntimeError(_NO_MEMORY_FOR_FACTORS if is_of_factors else _NO_MEMORY) from error
 
 
 @contextmanager
