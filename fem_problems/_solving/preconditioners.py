@@ -67,6 +67,13 @@ def has_fallback(pc: PETSc.PC) -> bool:
     return pc.getType() in ("mg", "fieldsplit") and pc.getAttr("fallback") is not None
 
 
+def fall_back(pc: PETSc.PC) -> bool:
+    """In place, if it has a fallback."""
+    if had_one := has_fallback(pc):
+        pc.getAttr("fallback")(pc)
+    return had_one
+
+
 def refill(
     pc: PETSc.PC,
     assembler: Assembler,
