@@ -16,6 +16,17 @@ from .vertex_level import VertexLevel
 _DOMINANCE = 2.0
 # A cycle is tried this many times in a row, and the last must leave less than this of the error.
 _TRIALS, _SLOWEST_RATE = 5, 0.9
+_COARSE_OPTIONS = {
+    "pc_gamg_aggressive_coarsening": 0,  # or the iterations grow with the size
+    "pc_gamg_coarse_eq_limit": 1000,  # coarser levels do not resolve even a slow flow
+}
+# On coarse enough levels any flow dominates. ILU bears much of that, and LU takes over beyond it.
+_ILU_SMOOTHER = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_factor_shift_type": "inblocks",  # a small aggregate has no rotation
+}
 
 
 def _with_dominant_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
@@ -43,7 +54,6 @@ class VelocityCycle(BlockInverse):
     def __init__(self, space: Space, field: int) -> None:
         super().__init__()
         self._level = VertexLevel(space, field, self._lasting)
-        self._dimension = space.mesh.dimension
 
     def _build(self, pc: PETSc.PC, owner: Owner) -> None:
         matrix = pc.getOperators()[1]
@@ -73,9 +83,8 @@ class VelocityCycle(BlockInverse):
         ksp.setOperators(matrix)
         pc = ksp.getPC()
         pc.setType("gamg")
-        # With large aggregates the iterations grow with the size. In 3D, small ones fill in.
-        set_up(pc, {"pc_gamg_aggressive_coarsening": 0} if self._dimension < 3 else {})
-        # On coarse enough levels any flow dominates, and GAMG's smoother may then diverge.
+        has_own_smoother = flow == Flow.NONE or is_set(pc, "mg_levels_(ksp|pc)_type")
+        set_up(pc, _COARSE_OPTIONS | ({} if has_own_smoother else _ILU_SMOOTHER))
         if flow != Flow.NONE and not is_set(pc, "pc_type") and not _contracts(pc, matrix):
             use_lu(pc)
             set_up(pc, factorization_options(pc.comm.size))
