@@ -74,6 +74,14 @@ def fall_back(pc: PETSc.PC) -> bool:
     return had_one
 
 
+def release(pc: PETSc.PC) -> None:
+    """Before its solver is destroyed. A traceback can keep that alive until the interpreter has
+    ended, and PETSc crashes if the block preconditioner's Python parts are left till then.
+    """
+    if pc.getType() == "fieldsplit" and has_fallback(pc):
+        pc.reset()
+
+
 def refill(
     pc: PETSc.PC,
     assembler: Assembler,

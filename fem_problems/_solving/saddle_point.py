@@ -120,4 +120,5 @@ def set_up(
         of_pressure.setType("bjacobi")
     else:
         of_pressure.setType("python")
-        of_pressure.setPythonContext(SchurInverse(space, velocity, operators[1], of_velocity))
+        matrix = pc.getOperators()[1]
+        of_pressure.setPythonContext(SchurInverse(space, velocity, matrix, of_velocity))

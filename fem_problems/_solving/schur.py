@@ -40,17 +40,17 @@ _DARCY_OPTIONS = {
 
 class SchurInverse(BlockInverse):
     def __init__(self, space: Space, velocity: int, matrix: PETSc.Mat, cycle: PETSc.PC) -> None:
-        """`cycle` stands for A⁻¹."""
+        """`cycle` stands for A⁻¹. It takes over both references."""
         super().__init__()
         keep = self._lasting.keep
-        self._matrix, self._cycle = matrix, cycle
+        self._matrix, self._cycle = keep(matrix), keep(cycle)
         self._velocities = keep(unknowns_of(space, velocity))
         self._pressures = keep(unknowns_of(space, 1 - velocity))
         self._mass = keep(mass_matrix(space, 1 - velocity, self._pressures))
         self._cells = CellMasses(space, velocity)
 
     def _build(self, pc: PETSc.PC, owner: Owner) -> None:
-        self._momentum, own_block = self._cycle.getOperators()[1], pc.getOperators()[1]
+        self._momentum, own_block = owner.keep(self._cycle.getOperators()[1]), pc.getOperators()[1]
         self._divergence, self._gradient = (
             owner.keep(self._matrix.createSubMatrix(*block))
             for block in ((self._pressures, self._velocities), (self._velocities, self._pressures))
@@ -70,7 +70,10 @@ class SchurInverse(BlockInverse):
             trace, largest = diagonal.sum().real, diagonal.norm(PETSc.NormType.INFINITY)
             require_finite(trace, self._permeability.norm())
             # A cell in a corner may have no free velocity.
-            is_coupled = abs(diagonal.array_r + own_block.getDiagonal(self._p).array_r) > _UNCOUPLED * largest
+            is_coupled = (
+                abs(diagonal.array_r + own_block.getDiagonal(self._p).array_r)
+                > _UNCOUPLED * largest
+            )
             self._constant.array[:] = is_coupled
             stand_ins = np.copysign(largest, trace) * ~is_coupled
             viscous = owner.keep(self._weighted_mass(diagonal, np.sign(trace)))
