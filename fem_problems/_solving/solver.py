@@ -104,7 +104,11 @@ class Solver(ExitStack):
         self._assembler.residual(self._assembler.state(u), f.array)
 
     def _run(self, u: PETSc.Vec) -> None:
-        with defaults(self._snes, self._options), naming_lack_of_memory(), self._assembler.checked():
+        with (
+            defaults(self._snes, self._options),
+            naming_lack_of_memory(),
+            self._assembler.checked(),
+        ):
             self._snes.solve(None, u)
 
     def _rows(self, u: PETSc.Vec) -> Rows:
