@@ -100,6 +100,8 @@ def set_up(
 ) -> None:
     velocity = velocity_field(space.layout) or 0
     order = velocity, 1 - velocity
+    if not (names and all(str(name).isidentifier() for name in names)):  # as an option needs
+        names = "0", "1"
     with Owner() as scratch:
         pc.setFieldSplitIS(*((names[k], scratch.keep(unknowns_of(space, k))) for k in order))
     pc.setOperators(*operators)

@@ -217,6 +217,10 @@ def test_a_block_takes_the_users_options_and_none_is_left_behind(seen, options, 
     assert options.getAll() == before
 
 
+def test_a_name_need_not_suit_an_option(seen):
+    assert iterations(flow(names=["fluid velocity", "p (Pa)"]), seen) <= 25
+
+
 @pytest.mark.parametrize("method", ["newtonls", "GARM"])
 @pytest.mark.parametrize("is_steady", [True, False])
 def test_lu_takes_over_where_it_fails(method, is_steady, seen, options, monkeypatch):
