@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 from petsc4py import PETSc
 
+from .._assembly.assembler import Assembler
 from .failure import is_out_of_memory
 from .options import defaults
 
 _Thing = TypeVar("_Thing")
+_PETSC_ERR_UNKNOWN_TYPE = 86
 
 
 class Owner(ExitStack):
@@ -29,13 +31,23 @@ def set_up(pc: PETSc.PC, options: dict[str, Any]) -> None:
         pc.setUp()
 
 
+def _is_breakdown(error: Exception) -> bool:
+    """GAMG raises errors of many kinds on a matrix that does not suit it."""
+    if isinstance(error, PETSc.Error):
+        return error.ierr != _PETSC_ERR_UNKNOWN_TYPE and not is_out_of_memory(error)
+    return isinstance(error, FloatingPointError)
+
+
 class BlockInverse(ABC):
     """The context of a PC of type python.
 
     Where it cannot be built it gives NaN, so that the linear solve fails and LU gets its turn.
+    An error that is no breakdown is raised after the solve, as a form's is: PETSc 3.18 does not
+    survive one that passes through it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, assembler: Assembler) -> None:
+        self._assembler = assembler
         self._lasting, self._until_rebuilt, self._is_built = Owner(), Owner(), False
 
     @abstractmethod
@@ -50,13 +62,11 @@ class BlockInverse(ABC):
         try:
             with np.errstate(all="ignore"):
                 self._build(pc, self._until_rebuilt)
-        except FloatingPointError:
-            return
-        except PETSc.Error as error:
-            if is_out_of_memory(error):
-                raise
-            return
-        self._is_built = True
+        except Exception as error:
+            if not _is_breakdown(error):
+                self._assembler.failure = self._assembler.failure or error
+        else:
+            self._is_built = True
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         if self._is_built:

@@ -100,7 +100,7 @@ def refill(
     if not has_fallback(pc):
         _split(pc, space, names, operators[1])
     elif saddle_point.is_saddle_point(space, operators[1]):
-        saddle_point.set_up(pc, space, names, operators)
+        saddle_point.set_up(pc, assembler, names, operators)
     else:
         use_lu(pc)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .._assembly.assembler import Assembler
 from .._assembly.fields import unknowns_of
 from .._assembly.layout import Layout
 from .._assembly.space import Space
@@ -96,8 +97,9 @@ def is_saddle_point(space: Space, matrix: PETSc.Mat) -> bool:
 
 
 def set_up(
-    pc: PETSc.PC, space: Space, names: Sequence[str], operators: Sequence[PETSc.Mat]
+    pc: PETSc.PC, assembler: Assembler, names: Sequence[str], operators: Sequence[PETSc.Mat]
 ) -> None:
+    space = assembler.space
     velocity = velocity_field(space.layout) or 0
     order = velocity, 1 - velocity
     if not (names and all(str(name).isidentifier() for name in names)):  # as an option needs
@@ -115,7 +117,7 @@ def set_up(
     of_velocity, of_pressure = (ksp.getPC() for ksp in pc.getFieldSplitSubKSP())
     if not is_set(of_velocity, "pc_type"):
         of_velocity.setType("python")
-        of_velocity.setPythonContext(VelocityCycle(space, velocity))
+        of_velocity.setPythonContext(VelocityCycle(assembler, velocity))
     if is_set(of_pressure, "pc_type"):
         return
     if is_set(pc, "pc_fieldsplit_schur_precondition"):
@@ -123,4 +125,4 @@ def set_up(
     else:
         of_pressure.setType("python")
         matrix = pc.getOperators()[1]
-        of_pressure.setPythonContext(SchurInverse(space, velocity, matrix, of_velocity))
+        of_pressure.setPythonContext(SchurInverse(assembler, velocity, matrix, of_velocity))

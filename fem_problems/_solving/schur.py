@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
+from .._assembly.assembler import Assembler
 from .._assembly.fields import unknowns_of
-from .._assembly.space import Space
 from .block_inverse import BlockInverse, Owner, require_finite, set_up
 from .flow import Flow, flow_in
 from .masses import CellMasses, mass_matrix
@@ -39,10 +39,12 @@ _DARCY_OPTIONS = {
 
 
 class SchurInverse(BlockInverse):
-    def __init__(self, space: Space, velocity: int, matrix: PETSc.Mat, cycle: PETSc.PC) -> None:
+    def __init__(
+        self, assembler: Assembler, velocity: int, matrix: PETSc.Mat, cycle: PETSc.PC
+    ) -> None:
         """`cycle` stands for A⁻¹. It takes over both references."""
-        super().__init__()
-        keep = self._lasting.keep
+        super().__init__(assembler)
+        space, keep = assembler.space, self._lasting.keep
         self._matrix, self._cycle = keep(matrix), keep(cycle)
         self._velocities = keep(unknowns_of(space, velocity))
         self._pressures = keep(unknowns_of(space, 1 - velocity))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from .._assembly.space import Space
+from .._assembly.assembler import Assembler
 from .block_inverse import BlockInverse, Owner, require_finite, set_up
 from .factorization import factorization_options, use_lu
 from .flow import Flow, flow_in, skew_sizes
@@ -51,9 +51,9 @@ def _contracts(pc: PETSc.PC, matrix: PETSc.Mat) -> bool:
 
 
 class VelocityCycle(BlockInverse):
-    def __init__(self, space: Space, field: int) -> None:
-        super().__init__()
-        self._level = VertexLevel(space, field, self._lasting)
+    def __init__(self, assembler: Assembler, field: int) -> None:
+        super().__init__(assembler)
+        self._level = VertexLevel(assembler.space, field, self._lasting)
 
     def _build(self, pc: PETSc.PC, owner: Owner) -> None:
         matrix = pc.getOperators()[1]

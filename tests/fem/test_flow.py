@@ -210,7 +210,7 @@ def test_options_that_count_on_lu_keep_it(words, seen, options):
 
 
 def test_a_block_takes_the_users_options_and_none_is_left_behind(seen, options, monkeypatch):
-    monkeypatch.delattr(velocity_cycle.VelocityCycle, "__init__")
+    monkeypatch.setattr(velocity_cycle.VelocityCycle, "_build", lambda *_: 1 / 0)
     options["fieldsplit_u_pc_type"] = "redundant"
     before = options.getAll()
     assert iterations(flow(names=["u", "p"]), seen) <= 25
@@ -251,6 +251,16 @@ def test_an_error_in_the_jacobian_is_raised_with_no_factorization(seen):
     with pytest.raises(KeyError, match="mine"):
         flow(jacobian=jacobian).solve()
     assert set(seen.types) == {"fieldsplit"}
+
+
+@pytest.mark.parametrize("method", ["newtonls", "GARM"])
+def test_an_error_in_a_block_is_raised_after_the_solve(method, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(velocity_cycle.VelocityCycle, "_build", fail)
+    with pytest.raises(MemoryError):
+        flow(box(4)).solve(method)
 
 
 class Raised(PETSc.Error):
