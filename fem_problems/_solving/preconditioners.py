@@ -23,7 +23,8 @@ _MOST_FOR_ILU = {2: 10_000, 3: 40_000}
 _MOST_FOR_ILU_AT_DEGREE_1 = {2: 200_000, 3: 3_000_000}  # the last is extrapolated
 # Nothing is known of a weak form's matrix, so it is factored for as long as that is cheap.
 _MOST_TO_FACTOR = {2: 100_000, 3: 30_000}
-_MOST_TO_FACTOR_IN_A_FLOW = {2: 100_000, 3: 15_000}
+# There the block preconditioner is about as fast as LU, in less memory.
+_MOST_TO_FACTOR_IN_A_FLOW = {2: 200_000, 3: 25_000}
 # They name a PC, tune ILU, need M's transpose, or put another matrix in the place of ours.
 _OPTIONS_AGAINST = (
     "pc_type|pc_factor_.*|pc_bjacobi_.*|sub_.*|ksp_.*_normal|ksp_diagonal_scale"
@@ -67,6 +68,17 @@ def has_fallback(pc: PETSc.PC) -> bool:
     return pc.getType() in ("mg", "fieldsplit") and pc.getAttr("fallback") is not None
 
 
+def options_of_a_first_attempt(pc: PETSc.PC) -> dict[str, Any]:
+    """For a solve that can start again. GARM's recoveries would only repeat a linear solve that
+    fails, so they are left to the attempt with LU.
+    """
+    return {"snes_garm_globalization": "linesearch"} if _is_block_default(pc) else {}
+
+
+def _is_block_default(pc: PETSc.PC) -> bool:
+    return pc.getType() == "fieldsplit" and has_fallback(pc)
+
+
 def fall_back(pc: PETSc.PC) -> bool:
     """In place, if it has a fallback."""
     if had_one := has_fallback(pc):
@@ -78,7 +90,7 @@ def release(pc: PETSc.PC) -> None:
     """Before its solver is destroyed. A traceback can keep that alive until the interpreter has
     ended, and PETSc crashes if the block preconditioner's Python parts are left till then.
     """
-    if pc.getType() == "fieldsplit" and has_fallback(pc):
+    if _is_block_default(pc):
         pc.reset()
 
 
@@ -115,7 +127,5 @@ def _split(pc: PETSc.PC, space: Space, names: Sequence[str], matrix: PETSc.Mat) 
     diagonal = matrix.getDiagonal()
     is_saddle = space.comm.allreduce(int((diagonal.array_r == 0).sum()))
     diagonal.destroy()
-    if is_saddle and not is_set(pc, "pc_fieldsplit_schur_precondition"):
-        # The default is that block. The newer versions have only the longer name.
-        types = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
-        pc.setFieldSplitSchurPreType(types.SELFP)
+    if is_saddle:
+        saddle_point.use_selfp(pc)

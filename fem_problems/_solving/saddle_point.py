@@ -50,7 +50,6 @@ def options_for(pc: PETSc.PC) -> dict[str, Any]:
         "pc_fieldsplit_schur_fact_type": "upper",
         "ksp_gmres_restart": 100,
         "ksp_max_it": 300,  # after which LU is the better hope
-        "snes_garm_globalization": "linesearch",  # a recovery is left to the attempt with LU
     }
     # A single linear solve has no further Newton step to make up for its error.
     is_single = PETSc.Options(pc.getOptionsPrefix()).getString("snes_type", "") == "ksponly"
@@ -96,6 +95,14 @@ def is_saddle_point(space: Space, matrix: PETSc.Mat) -> bool:
     )
 
 
+def use_selfp(pc: PETSc.PC) -> None:
+    """For a preconditioner that needs entries. PETSc's default is the pressure's own block."""
+    if not is_set(pc, "pc_fieldsplit_schur_precondition"):
+        # The newer versions have only the longer name.
+        types = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
+        pc.setFieldSplitSchurPreType(types.SELFP)
+
+
 def set_up(
     pc: PETSc.PC, assembler: Assembler, names: Sequence[str], operators: Sequence[PETSc.Mat]
 ) -> None:
@@ -107,6 +114,8 @@ def set_up(
     with Owner() as scratch:
         pc.setFieldSplitIS(*((names[k], scratch.keep(unknowns_of(space, k))) for k in order))
     pc.setOperators(*operators)
+    if is_set(pc, f"fieldsplit_{names[order[1]]}_pc_type"):
+        use_selfp(pc)
     placeholders = {
         f"fieldsplit_{name}_{part}_type": kind
         for name in names

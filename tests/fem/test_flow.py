@@ -217,6 +217,11 @@ def test_a_block_takes_the_users_options_and_none_is_left_behind(seen, options, 
     assert options.getAll() == before
 
 
+def test_a_preconditioner_for_the_pressure_gets_entries(seen, options):
+    options["fieldsplit_1_pc_type"] = "jacobi"
+    assert iterations(flow(), seen) == 0
+
+
 def test_a_name_need_not_suit_an_option(seen):
     assert iterations(flow(names=["fluid velocity", "p (Pa)"]), seen) <= 25
 
