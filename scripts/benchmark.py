@@ -16,6 +16,7 @@ SECTIONS = (
     "scaling",
     "multigrid",
     "forms",
+    "flow",
     "jacobian_free",
     "hard",
     "bounds",
