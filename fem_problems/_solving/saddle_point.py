@@ -47,7 +47,9 @@ def suits_options(pc: PETSc.PC) -> bool:
 def options_for(pc: PETSc.PC) -> dict[str, Any]:
     options = {
         "pc_fieldsplit_type": "schur",
-        "pc_fieldsplit_schur_fact_type": "upper",
+        # A triangle leaves one field of M⁻¹f zero for some loads. If the units make that field
+        # all of the norm, GMRES stalls.
+        "pc_fieldsplit_schur_fact_type": "full",
         "ksp_gmres_restart": 100,
         "ksp_max_it": 300,  # after which LU is the better hope
     }

@@ -120,6 +120,16 @@ def test_no_size_or_sign_of_a_term_matters(residual, seen, options):
     assert one_solve(flow(residual=residual), seen, options) <= 50
 
 
+@pytest.mark.parametrize(("viscosity", "force", "source"), [(1e15, 1e15, 0), (1e-12, 0, 1)])
+def test_a_load_on_one_field_in_any_units(viscosity, force, source, seen):
+    def residual(v, q, w):
+        u, p = w.u
+        momentum = viscosity * ddot(grad(u), grad(v)) - p * div(v) + force * w.x[0] * v[1]
+        return momentum - q * (div(u) - source * w.x[0])
+
+    assert iterations(flow(None, residual, {"walls": (0, None)}), seen) <= 40
+
+
 SLIP = {"ends": ((0, None), None), "walls": ((None, 0), None)}
 CASES = {
     "free pressure": (box(8), TAYLOR_HOOD, CLOSED),
