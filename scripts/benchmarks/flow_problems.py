@@ -130,6 +130,19 @@ def filter_bed(mesh: skfem.Mesh) -> fem.Problem:
     return _problem(mesh, residual, boundary=push, dirichlet={"walls": (0, None)})
 
 
+def convection_cell(mesh: skfem.Mesh) -> fem.Problem:
+    """Rock in SI units and MINI elements: hot rock is light and soft."""
+
+    def residual(v: Any, q: Any, w: Any) -> Any:
+        (u, p), x = w.u, w.x / 1e6
+        heat = 1 - x[2] + 0.2 * np.cos(np.pi * x[0]) * np.cos(np.pi * x[1]) * np.sin(np.pi * x[2])
+        stress = 2e22 * 1e-3**heat * ddot(sym_grad(u), sym_grad(v))
+        return stress - p * div(v) - q * div(u) - 1e3 * heat * v[2]
+
+    mesh = replace(mesh, doflocs=1e6 * mesh.p)
+    return _problem(mesh, residual, True, dirichlet={"boundary": (0, None), (0, 0, 0): (None, 0)})
+
+
 # Nothing was tuned on the problems below.
 
 
@@ -167,14 +180,10 @@ def stirred_layers(mesh: skfem.Mesh) -> fem.Problem:
     return _problem(mesh, residual, dirichlet={"boundary": (0, None)})
 
 
-def convection_cell(mesh: skfem.Mesh) -> fem.Problem:
-    """Rock in SI units and MINI elements: hot rock is light and soft."""
-
-    def residual(v: Any, q: Any, w: Any) -> Any:
-        (u, p), x = w.u, w.x / 1e6
-        heat = 1 - x[2] + 0.2 * np.cos(np.pi * x[0]) * np.cos(np.pi * x[1]) * np.sin(np.pi * x[2])
-        stress = 2e22 * 1e-3**heat * ddot(sym_grad(u), sym_grad(v))
-        return stress - p * div(v) - q * div(u) - 1e3 * heat * v[2]
-
-    mesh = replace(mesh, doflocs=1e6 * mesh.p)
-    return _problem(mesh, residual, True, dirichlet={"boundary": (0, None), (0, 0, 0): (None, 0)})
+def pulse(mesh: skfem.Mesh) -> fem.Problem:
+    """Blood in SI units, which a rising pressure sets moving in a duct 4 mm wide."""
+    push = {"inlet": lambda v, q, w: 50 * np.sin(6 * w.t) * dot(w.n, v)}
+    mesh = replace(mesh, doflocs=4e-3 * mesh.p)
+    return _problem(
+        mesh, _navier_stokes(1060, 3.5e-3), boundary=push, dirichlet={"walls": (0, None)}
+    )
