@@ -183,6 +183,13 @@ def test_a_sweep_into_dominant_convection(seen):
     assert max(seen.cycles) <= 70
 
 
+def test_a_coarse_level_on_which_gamg_diverges_is_factored(seen):
+    def residual(v, q, w):
+        return stokes()(v, q, w) + 500 * dot(grad(w.u[0])[:, 0], v)
+
+    assert iterations(flow(box(32), residual), seen) <= 150
+
+
 def heated_solid(v, q, w):
     u, heat = w.u
     return ddot(sym_grad(u), grad(v)) - heat * div(v) + dot(grad(heat), grad(q)) - q
