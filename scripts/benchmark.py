@@ -16,6 +16,7 @@ SECTIONS = (
     "scaling",
     "multigrid",
     "forms",
+    "integrals",
     "flow",
     "jacobian_free",
     "hard",

@@ -14,6 +14,7 @@ from .._assembly.assembler import Assembler
 from .._assembly.matrices import zero_matrix
 from .._pde import Array
 from . import preconditioners
+from .failure import naming_lack_of_memory
 from .options import defaults
 
 # Past a fold the Jacobian is indefinite, and a restart would lose what GMRES has found of that.
@@ -45,7 +46,12 @@ class Bordered(ExitStack):
         self._assembler, self._space = assembler, (space := assembler.space)
         self._matrix = self._kept(zero_matrix(space))
         self._x, self._b = self._kept(space.vector()), self._kept(space.vector())
-        self._choose_pc(may_use_multigrid=True)
+        self._pc = pc = self._kept(PETSc.PC().create(space.comm))
+        pc.setOperators(self._matrix, self._matrix)
+        self._options = preconditioners.choose(pc, assembler)
+        self.callback(preconditioners.release, pc)
+        with defaults(pc, self._options):
+            pc.setFromOptions()
         sizes, context = (space.owned, space.size), _Context(self._multiply)
         operator = self._kept(PETSc.Mat().createPython((sizes, sizes), context, comm=space.comm))
         operator.setUp()
@@ -53,7 +59,7 @@ class Bordered(ExitStack):
         self._ksp.setOperators(operator)
         with defaults(self._ksp, _KRYLOV):
             self._ksp.setFromOptions()
-        context = _Context(lambda x, out: self._pc.apply(x, out))
+        context = _Context(pc.apply)
         self._ksp.setPC(self._kept(PETSc.PC().createPython(context, comm=space.comm)))
         self._ksp.setOperators(operator)
         #: Of the inner product, for each entry of a point.
@@ -62,13 +68,6 @@ class Bordered(ExitStack):
     def _kept(self, thing: Any) -> Any:
         self.callback(thing.destroy)
         return thing
-
-    def _choose_pc(self, may_use_multigrid: bool) -> None:
-        self._pc = self._kept(PETSc.PC().create(self._space.comm))
-        self._pc.setOperators(self._matrix, self._matrix)
-        self._options = preconditioners.choose(self._pc, self._assembler, may_use_multigrid)
-        with defaults(self._pc, self._options):
-            self._pc.setFromOptions()
 
     def dot(self, a: Array, b: Array) -> float:
         products = self.weights * a * b
@@ -79,7 +78,7 @@ class Bordered(ExitStack):
 
     def linearize(self, point: Array, slope: Array) -> None:
         """The parameter has been set. `slope` is the residual's derivative by it."""
-        self._point, self._slope, self._x.array[:] = point, slope, point[:-1]
+        self._slope, self._x.array[:] = slope, point[:-1]
         state, operators = self._assembler.state(self._x), (self._matrix, self._matrix)
         with defaults(self._pc, self._options):
             preconditioners.refill(self._pc, self._assembler, state, operators)
@@ -105,15 +104,10 @@ class Bordered(ExitStack):
         self._normal = normal / self.norm(normal)
         self._image = self.product(self._normal)
         self._b.array[:] = rhs
-        with defaults(self._pc, self._options), self._assembler.checked():
+        with defaults(self._pc, self._options), naming_lack_of_memory(), self._assembler.checked():
             self._pc.setUp()
             self._ksp.solve(self._b, self._x)
         if self._ksp.getConvergedReason() > 0:
             step, share = self._reflected(self._x)
             return step - share * self._normal
-        if not preconditioners.has_fallback(self._pc):
-            return None
-        self._pc.destroy()
-        self._choose_pc(may_use_multigrid=False)
-        self.linearize(self._point, self._slope)
-        return self.solve(tangent, rhs)
+        return self.solve(tangent, rhs) if preconditioners.fall_back(self._pc) else None

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from petsc4py import PETSc
@@ -15,7 +16,7 @@ from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
 from .confirmation import Start, is_same, is_solved
-from .failure import cause_of_failure, failure, pass_on_warning
+from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning
 from .lift import Lift
 from .options import defaults, is_set
 from .rounding import Rows
@@ -72,6 +73,9 @@ class Solver(ExitStack):
         self._options = equip(
             snes, self._assembler, self._method, self._bounds, plan.may_use_multigrid
         )
+        pc = snes.getKSP().getPC()
+        self.callback(preconditioners.release, pc)
+        self._options |= preconditioners.options_of_a_first_attempt(pc)
         snes.setAttr("shows_warnings", True)
         # Only the last of all failures is examined, except by a solver that knows of the bounds.
         snes.setAttr("examines_failures", self._bounds is not None)
@@ -103,12 +107,17 @@ class Solver(ExitStack):
     def _residual(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
         self._assembler.residual(self._assembler.state(u), f.array)
 
-    def _run(self, u: PETSc.Vec) -> None:
+    @contextmanager
+    def _solving(self) -> Iterator[None]:
         with (
             defaults(self._snes, self._options),
             naming_lack_of_memory(),
             self._assembler.checked(),
         ):
+            yield
+
+    def _run(self, u: PETSc.Vec) -> None:
+        with self._solving():
             self._snes.solve(None, u)
 
     def _rows(self, u: PETSc.Vec) -> Rows:
@@ -171,7 +180,7 @@ class Solver(ExitStack):
             if plan != self._plan:
                 self._make(plan)
             if lift and not carried:
-                with defaults(self._snes, self._options), self._assembler.checked():
+                with self._solving():
                     if lift.carry(self._snes, start):
                         carried, rows = lift, None
             if rows is None:

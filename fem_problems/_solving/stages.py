@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from .._assembly.terms import State
 from .._pde import Array
+from . import preconditioners
 from .bounds import Bounds
 from .error_control import ErrorControl
 from .lift import Lift
@@ -42,6 +43,8 @@ class Stages(ExitStack):
         self.callback(snes.destroy)
         name = method if isinstance(method, str) else "GARM"  # a context serves only one
         self._options = equip(snes, self._assembler, name, bounds)
+        self._pc = snes.getKSP().getPC()
+        self.callback(preconditioners.release, self._pc)
         snes.setAttr("examines_failures", False)
         with defaults(snes, self._options):
             snes.setFromOptions()
@@ -81,7 +84,8 @@ class Stages(ExitStack):
         if lift.is_needed():
             self._count = self._next_test = 0
             with defaults(self._snes, self._options):
-                lift.carry(self._snes, guess)
+                if not lift.carry(self._snes, guess) and preconditioners.fall_back(self._pc):
+                    lift.carry(self._snes, guess)
         else:
             self._next_test, self._tested_size = _SPACING * self._count, lift.size
         assembler.failure = failure  # the stage's own solve meets any that counts

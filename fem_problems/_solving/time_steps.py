@@ -17,9 +17,10 @@ from .._assembly.origins import fixed_values_of
 from .._assembly.timeline import Timeline
 from .._pde import Array
 from .._progress import ProgressLine
+from . import preconditioners
 from .bounds import Bounds
 from .error_control import ErrorControl
-from .failure import cause_in_last_step, failure
+from .failure import cause_in_last_step, failure, naming_lack_of_memory
 from .fixed_steps import FixedSteps
 from .options import defaults, is_set
 from .settings import check_keeps_bounds
@@ -90,6 +91,8 @@ class Evolution(ExitStack):
         """Gives the options that it should have while it is used."""
         ts, dt = self._ts, self._dt
         options = equip(ts.getSNES(), self._assembler, self._method, self._bounds)
+        self._pc = ts.getSNES().getKSP().getPC()
+        self.callback(preconditioners.release, self._pc)
         if dt is not None:
             options["ts_adapt_type"] = "none"
         elif not is_set(ts, _STEP_OPTIONS):
@@ -182,16 +185,23 @@ class Evolution(ExitStack):
             yield start, u.copy()
             if assembler.parameters.version != version:  # the last steps were of other equations
                 ts.restartStep()
-            if self._steps:
-                self._steps.aim_at(ts, end)
-            ts.setMaxTime(end)
             with timeline.undone_on_error(), closing(self._line):
-                with defaults(ts, options), assembler.checked():
-                    self._control.solve(ts, u)
+                with defaults(ts, options), naming_lack_of_memory():
+                    self._advance(u, end)
+                    if ts.getConvergedReason() < 0 and preconditioners.fall_back(self._pc):
+                        ts.restartStep()
+                        self._advance(u, end)
                 if ts.getConvergedReason() != PETSc.TS.ConvergedReason.CONVERGED_TIME:
                     raise failure(ts, cause_in_last_step(ts), f" at t = {ts.getTime():g}")
                 self._finish(u, end)
         yield end, u.copy()
+
+    def _advance(self, u: PETSc.Vec, end: float) -> None:
+        if self._steps:
+            self._steps.aim_at(self._ts, end)
+        self._ts.setMaxTime(end)
+        with self._assembler.checked():
+            self._control.solve(self._ts, u)
 
     def _finish(self, u: PETSc.Vec, t: float) -> None:
         """The TS's own time may be off by rounding."""
