@@ -306,3 +306,21 @@ class Raised(PETSc.Error):
 def test_a_lack_of_memory_is_named(error, words):
     with pytest.raises(RuntimeError, match=words), failure.naming_lack_of_memory():
         raise error
+
+
+def cavity():
+    lid = {"walls": lambda x, speed, t: (((speed + t) * x[1], 0), None), "ends": (0, None)}
+    form = fem.WeakForm(
+        element=TAYLOR_HOOD,
+        residual=stokes(density=1),
+        dirichlet=lid | {(0, 0): (None, 0)},
+        parameters={"speed": 0.0},
+    )
+    return fem.Problem(form, fem.distribute(box(6)))
+
+
+def test_a_path_of_flows_ends_on_the_sweeps_answer(seen):
+    *_, (_, u) = cavity().follow("speed", 0, 20, step=20)
+    assert set(seen.types) == {"fieldsplit"}
+    ((_, expected),) = cavity().sweep("speed", [20])
+    assert (u - expected).norm() < 1e-6 * expected.norm()
