@@ -86,6 +86,16 @@ def fall_back(pc: PETSc.PC) -> bool:
     return had_one
 
 
+def next_pc(ksp: PETSc.KSP) -> PETSc.PC:
+    """For a new Jacobian. Where the blocks have let a long solve fail, shorter steps may get by,
+    but at hundreds of iterations each.
+    """
+    pc, was_long = ksp.getPC(), ksp.getIterationNumber() >= saddle_point.RESTART
+    if was_long and ksp.getConvergedReason() < 0 and _is_block_default(pc):
+        fall_back(pc)
+    return pc
+
+
 def release(pc: PETSc.PC) -> None:
     """Before its solver is destroyed. A traceback can keep that alive until the interpreter has
     ended, and PETSc crashes if the block preconditioner's Python parts are left till then.

@@ -22,6 +22,8 @@ from .velocity_cycle import VelocityCycle
 _OPTIONS_AGAINST = r"mat_mumps_.*|redundant_.*|pc_fieldsplit_(\d+_fields|detect_.*|block_size)"
 # The others need a symmetric preconditioner, or as preonly does, an exact one.
 _KRYLOV_METHODS = ("gmres", "fgmres", "lgmres", "dgmres", "gcr", "bcgs", "bcgsl", "fbcgs", "tfqmr")
+#: Of GMRES.
+RESTART = 100
 # The cosine between a pressure's gradient and its product with the transposed divergence.
 _LEAST_ALIGNMENT = 0.5
 
@@ -50,7 +52,7 @@ def options_for(pc: PETSc.PC) -> dict[str, Any]:
         # A triangle leaves one field of M⁻¹f zero for some loads. If the units make that field
         # all of the norm, GMRES stalls.
         "pc_fieldsplit_schur_fact_type": "full",
-        "ksp_gmres_restart": 100,
+        "ksp_gmres_restart": RESTART,
         "ksp_max_it": 300,  # after which LU is the better hope
     }
     # A single linear solve has no further Newton step to make up for its error.

@@ -38,7 +38,8 @@ def make_snes(
     state = state_of or assembler.state
 
     def refill(snes: PETSc.SNES, u: PETSc.Vec, *operators: PETSc.Mat) -> None:
-        preconditioners.refill(snes.getKSP().getPC(), assembler, state(u), operators)
+        pc = preconditioners.next_pc(snes.getKSP())
+        preconditioners.refill(pc, assembler, state(u), operators)
         snes.setAttr("has_jacobian", True)
 
     snes = PETSc.SNES().create(assembler.space.comm)

@@ -81,7 +81,8 @@ def make_ts(residual: TimeResidual) -> PETSc.TS:
     def refill(ts: PETSc.TS, t: float, u: Any, rate: Any, shift: float, *operators: Any) -> None:
         residual.move_to(ts, t)
         state = residual.state(u, rate, shift)
-        preconditioners.refill(ts.getSNES().getKSP().getPC(), assembler, state, operators)
+        pc = preconditioners.next_pc(ts.getSNES().getKSP())
+        preconditioners.refill(pc, assembler, state, operators)
 
     ts = PETSc.TS().create(assembler.space.comm)
     ts.setIFunction(residual, attach(ts, PETSc.TS.getSNES, assembler))

@@ -10,7 +10,7 @@ from skfem.helpers import ddot, div, dot, grad, mul, sym_grad
 
 import fem_problems as fem
 from fem_problems._assembly.fields import range_by_field
-from fem_problems._solving import failure, preconditioners, schur, velocity_cycle
+from fem_problems._solving import failure, preconditioners, saddle_point, schur, velocity_cycle
 
 pytestmark = pytest.mark.mpi
 Vector = skfem.ElementVector
@@ -324,3 +324,13 @@ def test_a_path_of_flows_ends_on_the_sweeps_answer(seen):
     assert set(seen.types) == {"fieldsplit"}
     ((_, expected),) = cavity().sweep("speed", [20])
     assert (u - expected).norm() < 1e-6 * expected.norm()
+
+
+def test_time_steps_are_not_cut_again_and_again_for_a_failing_preconditioner(
+    seen, options, monkeypatch
+):
+    monkeypatch.setattr(saddle_point, "RESTART", 2)
+    options["ksp_max_it"] = 2
+    list(flow(residual=stokes(density=1)).evolve(0, [0, 1], "newtonls", dt=1))
+    assert seen.types.count("fieldsplit") <= 2  # the step's own, and that of the inflow's lift
+    assert seen.types[-1] == "lu"
