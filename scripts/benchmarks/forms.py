@@ -5,8 +5,7 @@ from pathlib import Path
 from .common import python_on_ranks, table, verdict
 
 _RUN = str(Path(__file__).with_name("forms_run.py"))
-# Across the beam: the most with which the serial script ends in five minutes on the machine of
-# docs/benchmarks.md.
+# Across the beam. With more, the serial script takes many minutes.
 _CELLS = 9
 
 
