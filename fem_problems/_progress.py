@@ -1,4 +1,7 @@
-"""A line on the terminal that shows how a long run is going."""
+"""A line on the terminal that shows how a long run is going.
+
+The commands have their own, since `compare` runs without scikit-fem and so without this package.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,7 @@ class ProgressLine:
     PETSc's monitors.
     """
 
-    def __init__(self, comm: MPI.Comm = MPI.COMM_WORLD) -> None:
+    def __init__(self, comm: MPI.Comm) -> None:
         is_in_the_way = any(map(_PRINTING_OPTIONS.search, PETSc.Options().getAll()))
         self._is_visible = MPI.COMM_WORLD.rank == 0 and not is_in_the_way and _reaches_a_terminal()
         self.is_watched = bool(comm.allreduce(int(self._is_visible)))

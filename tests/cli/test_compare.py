@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from fem_problems._progress import ProgressLine
 from petsc_descent._cli.external import Account, Program
 from petsc_descent._cli.last_words import last_words
 from petsc_descent._cli.plots import draw_race
+from petsc_descent._cli.progress import Progress
 from petsc_descent._cli.race import Entrant, Race, fastest
 from support import command, solve_command
 
@@ -176,7 +176,7 @@ def test_a_difference_within_the_noise_is_a_tie_in_the_order_of_entry():
 
 def test_short_runs_are_repeated_and_each_curve_ends_at_the_time_in_the_table(monkeypatch):
     host = Program([sys.executable, str(Path(__file__).with_name("insistent_program.py"))])
-    race = Race(host, [], 1, ProgressLine(), None, records_history=True, is_users_program=True)
+    race = Race(host, [], 1, Progress(), None, records_history=True, is_users_program=True)
     monkeypatch.setattr("petsc_descent._cli.race._WORST_DELAY", math.inf)  # on any machine
     monkeypatch.setattr("petsc_descent._cli.race._SECONDS_FOR_REPEATS", math.inf)
     race.run(same := [Entrant(label, []) for label in "ab"])
@@ -194,9 +194,7 @@ def test_a_delayed_run_gets_another_chance_and_a_slow_method_few(monkeypatch):
         return Account(converged=True, seconds=times[entrant.label][len(entrant.runs)])
 
     monkeypatch.setattr(Race, "_time", run)
-    race = Race(
-        Program([]), [], 1, ProgressLine(), None, records_history=False, is_users_program=True
-    )
+    race = Race(Program([]), [], 1, Progress(), None, records_history=False, is_users_program=True)
     race.run(entrants := [Entrant(label, []) for label in times])
     assert [len(entrant.runs) for entrant in entrants] == [5, 5, 2, 1]
     assert fastest(entrants) == entrants[:2]

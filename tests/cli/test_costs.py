@@ -10,9 +10,9 @@ import pytest
 from petsc4py import PETSc
 
 from benchmarks import tutorials
-from fem_problems._progress import ProgressLine
 from petsc_descent._cli.costs import costs_of
 from petsc_descent._cli.external import Account, Program, run_program
+from petsc_descent._cli.progress import Progress
 from petsc_descent._cli.race import Entrant, Race
 from petsc_descent._petsc import calls, stopwatch, witness
 from support import WORLD, command
@@ -96,7 +96,7 @@ def test_the_command_prints_them_and_runs_garm_with_them():
 
 def test_one_of_our_problems_on_two_ranks():
     solve = Program([sys.executable, "-m", "petsc_descent", "solve", "elliptic", "--n", "3"])
-    race = Race(solve, [], 2, ProgressLine(), None, records_history=False, is_users_program=False)
+    race = Race(solve, [], 2, Progress(), None, records_history=False, is_users_program=False)
     costs = costs_of(race.measure_costs())
     assert re.search(OPTIONS, costs.report)
     assert race.options(Entrant("GARM", [], costs=costs.options)) == costs.options

@@ -11,8 +11,6 @@ import sys
 from collections.abc import Callable
 from contextlib import closing
 
-from fem_problems._progress import ProgressLine
-
 from .._petsc import PETSc, calls
 from .._solvers import SOLVERS
 from . import plots
@@ -21,6 +19,7 @@ from .costs import costs_of
 from .destinations import check_destinations
 from .external import Program, survey
 from .parallel import WORLD, on_first_rank, say
+from .progress import Progress
 from .race import LONGEST_SECONDS, Entrant, Race, fastest
 from .tunings import NEWTON_TUNINGS
 
@@ -150,7 +149,7 @@ def run(request: argparse.Namespace) -> int:
     shared += request.petsc_options
     solve = [sys.executable, "-m", "petsc_descent", "solve", "--json", *request.problem_words]
 
-    def compare(progress: ProgressLine) -> int:
+    def compare(progress: Progress) -> int:
         program, field = Program(solve), entrants
         if request.program:
             progress.show("looking at the program")
@@ -166,7 +165,7 @@ def run(request: argparse.Namespace) -> int:
         progress.close()
         return _conclude(field, race, costs, request)
 
-    with closing(ProgressLine()) as progress:
+    with closing(Progress()) as progress:
         status = on_first_rank(compare, progress)
     # They were for the other processes. Some builds would list them as unused, after our last line.
     for name in calls.unused_options():

@@ -8,10 +8,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from fem_problems._progress import ProgressLine
-
 from .._petsc import witness
 from .external import Account, Program, run_program
+from .progress import Progress
 
 LONGEST_SECONDS = 300
 # Runs with the same work differ by this much, from the caches and the processor's clock.
@@ -57,7 +56,7 @@ class Race:
     #: Options for every run.
     shared: list[str]
     ranks: int
-    progress: ProgressLine
+    progress: Progress
     time_limit: float | None
     records_history: bool
     #: False for our own `solve`, which reports its evaluations itself.

@@ -8,8 +8,6 @@ import math
 from contextlib import closing
 from typing import Any
 
-from fem_problems._progress import ProgressLine
-
 from .._drivers.database import default_options
 from .._petsc import PETSc, calls
 from . import plots
@@ -19,6 +17,7 @@ from .cases.base import Case
 from .choice import Choice, choose
 from .destinations import check_destinations
 from .parallel import WORLD, on_first_rank, say, warn
+from .progress import Progress
 from .runner import Result, run_solver
 from .spelling import did_you_mean
 
@@ -33,13 +32,13 @@ def run(request: argparse.Namespace) -> int:
     _check_symmetry(case, choice)
     _warn_of_empty_tolerance(choice.kind)
     history: list[float] = []
-    with default_options(case.default_options(choice.name)), closing(ProgressLine()) as progress:
+    with default_options(case.default_options(choice.name)), closing(Progress()) as progress:
 
         def monitor(solver: Any, iteration: int, norm: float) -> None:
             history.append(norm)
             progress.monitor(solver, iteration, norm)
 
-        result = run_solver(case, choice, monitor if progress.is_watched or request.plot else None)
+        result = run_solver(case, choice, monitor if progress.visible or request.plot else None)
     if request.output:
         case.write(request.output, result.solution)
     if request.plot:
