@@ -105,7 +105,7 @@ class Problem:
 
     def residual(self, u: PETSc.Vec, out: PETSc.Vec) -> None:
         check_unknowns(u, self._space)
-        self._assembler.residual(self._assembler.state(u), out.array)
+        self._assembler.residual_of(u, out)
         self.check()
 
     def jacobian(self, u: PETSc.Vec, out: PETSc.Mat) -> None:

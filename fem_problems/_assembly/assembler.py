@@ -102,6 +102,10 @@ class Assembler:
             self.failure = error
             out.fill(np.nan)
 
+    def residual_of(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
+        """Of the steady equations."""
+        self.residual(self.state(u), f.array)
+
     def cell_matrices(self, state: State) -> CellMatrices:
         try:
             with np.errstate(all="ignore"):

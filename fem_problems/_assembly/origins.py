@@ -28,7 +28,7 @@ class Moment(NamedTuple):
     #: The time of a steady solve, if the user has set one.
     steady_time: Any
     fixed: Array
-    #: Counts the accepted results, also across a restart.
+    #: Counts the accepted results and the calls of `set`, also across a restart.
     step: int
     #: At every local node, after a time step.
     rates: Array | None = None
@@ -52,7 +52,7 @@ def marked(
 ) -> PETSc.Vec:
     """`fixed` are the values at the fixed nodes that u's own go with, if those are known."""
     carrier = PETSc.IS().createStride(0, comm=PETSc.COMM_SELF)
-    carrier.setAttr(_KEY, _Origin(space, fixed, moment, _checksum(u)))
+    carrier.setAttr(_KEY, _Origin(space, fixed, moment, _checksum(u) if moment else 0))
     u.compose(_KEY, carrier)
     return u
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -32,11 +32,6 @@ def draft_of(path: Path, must_outlast_a_crash: bool = False) -> Iterator[Path]:
         draft.replace(target)
 
 
-def replace(path: Path, write: Callable[[Path], object]) -> None:
-    with draft_of(path) as draft:
-        write(draft)
-
-
 def _in_space(values: Array, shape: tuple[int, ...]) -> Array:
     """ParaView's vectors have three components, and its tensors nine."""
     values = values.reshape(-1, *shape)
@@ -56,4 +51,5 @@ def write_vtu(path: Path, samples: Samples, shapes: Mapping[str, tuple[int, ...]
     kind = shape_with(points.shape[1], cells.shape[1]).name
     in_space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     mesh = require("meshio").Mesh(in_space, [(kind, cells)], point_data=data)
-    replace(path, lambda draft: mesh.write(draft, "vtu"))
+    with draft_of(path) as draft:
+        mesh.write(draft, "vtu")

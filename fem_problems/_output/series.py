@@ -8,23 +8,32 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from .files import replace
+from .files import draft_of
 
-_HEAD = b'<?xml version="1.0" encoding="utf-8"?>\n<VTKFile type="Collection" version="0.1">\n'
-_HEAD, _FOOT = _HEAD + b"<Collection>\n", b"</Collection>\n</VTKFile>\n"
+_HEAD = b"""<?xml version="1.0" encoding="utf-8"?>
+<VTKFile type="Collection" version="0.1">
+<Collection>
+"""
+_FOOT = b"</Collection>\n</VTKFile>\n"
 
 #: The attributes of a DataSet. `step` is ours, and says whether a checkpoint came after it.
 Entry = dict[str, str]
+
+
+class _Frame(NamedTuple):
+    time: float
+    step: int
+    entry: Entry
 
 
 def _line(entry: Entry) -> bytes:
     return ElementTree.tostring(ElementTree.Element("DataSet", entry)) + b"\n"
 
 
-def _entries(path: Path) -> list[Entry]:
+def _frames(path: Path) -> list[_Frame]:
     """As many as can be read, since a run may have been killed while it added one."""
     parser: Any = ElementTree.XMLPullParser(["start"])
     found = []
@@ -32,22 +41,22 @@ def _entries(path: Path) -> list[Entry]:
         parser.feed(path.read_bytes())
         for _, element in parser.read_events():
             if element.tag == "DataSet":
-                float(element.attrib["timestep"]), int(element.get("step", 0))
-                found.append(dict(element.attrib))
+                entry = dict(element.attrib)
+                found.append(_Frame(float(entry["timestep"]), int(entry.get("step", 0)), entry))
     return found
 
 
 class Series:
     def __init__(self, path: Path, time: float | None, resumed_step: int | None) -> None:
         """`time` is the first frame's. `resumed_step` is that of the checkpoint, after a load."""
-        self._path, entries = path, _entries(path)
-        times = [float(entry["timestep"]) for entry in entries] or [math.inf]
+        self._path, frames = path, _frames(path)
+        times = [frame.time for frame in frames] or [math.inf]
         self._continues = resumed_step is not None or (
             time is not None and time >= times[-1] and time > times[0]
         )
         if resumed_step is not None:  # the later frames are about to be computed again
-            entries = [entry for entry in entries if int(entry.get("step", 0)) <= resumed_step]
-        entries = entries if self._continues else []
+            frames = [frame for frame in frames if frame.step <= resumed_step]
+        entries = [frame.entry for frame in frames] if self._continues else []
         self._kept: list[Entry] | None = entries
         self._count, self._numbers = len(entries), itertools.count(len(entries))
 
@@ -65,7 +74,8 @@ class Series:
         if kept is None and self._path.exists():
             self._append(lines[-1])
         else:
-            replace(self._path, lambda draft: draft.write_bytes(_HEAD + b"".join(lines) + _FOOT))
+            with draft_of(self._path) as draft:
+                draft.write_bytes(_HEAD + b"".join(lines) + _FOOT)
         self._kept, self._count = None, len(lines) + (self._count if kept is None else 0)
 
     def _append(self, line: bytes) -> None:

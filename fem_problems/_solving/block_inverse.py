@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from contextlib import ExitStack
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,17 +11,9 @@ from petsc4py import PETSc
 from .._assembly.assembler import Assembler
 from .failure import is_out_of_memory
 from .options import defaults
+from .owner import Owner
 
-_Thing = TypeVar("_Thing")
 _PETSC_ERR_UNKNOWN_TYPE = 86
-
-
-class Owner(ExitStack):
-    """Of PETSc's objects, which every rank has to destroy at the same point."""
-
-    def keep(self, thing: _Thing) -> _Thing:
-        self.callback(thing.destroy)  # type: ignore[attr-defined]
-        return thing
 
 
 def set_up(pc: PETSc.PC, options: dict[str, Any]) -> None:

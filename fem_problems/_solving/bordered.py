@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._pde import Array
 from . import preconditioners
 from .failure import naming_lack_of_memory
 from .options import defaults
+from .owner import Owner
 
 # Past a fold the Jacobian is indefinite, and a restart would lose what GMRES has found of that.
 _KRYLOV = {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 1000, "ksp_rtol": 1e-6}
@@ -33,7 +33,7 @@ class _Context:
     apply = mult
 
 
-class Bordered(ExitStack):
+class Bordered(Owner):
     """A point is this rank's unknowns, and then the parameter.
 
     Householder's reflection maps the unknowns onto the plane normal to the tangent. On it the
@@ -44,30 +44,26 @@ class Bordered(ExitStack):
     def __init__(self, assembler: Assembler) -> None:
         super().__init__()
         self._assembler, self._space = assembler, (space := assembler.space)
-        self._matrix = self._kept(zero_matrix(space))
-        self._x, self._b = self._kept(space.vector()), self._kept(space.vector())
-        self._pc = pc = self._kept(PETSc.PC().create(space.comm))
+        self._matrix = self.keep(zero_matrix(space))
+        self._x, self._b = self.keep(space.vector()), self.keep(space.vector())
+        self._pc = pc = self.keep(PETSc.PC().create(space.comm))
         pc.setOperators(self._matrix, self._matrix)
         self._options = preconditioners.choose(pc, assembler)
         self.callback(preconditioners.release, pc)
         with defaults(pc, self._options):
             pc.setFromOptions()
         sizes, context = (space.owned, space.size), _Context(self._multiply)
-        operator = self._kept(PETSc.Mat().createPython((sizes, sizes), context, comm=space.comm))
+        operator = self.keep(PETSc.Mat().createPython((sizes, sizes), context, comm=space.comm))
         operator.setUp()
-        self._ksp = self._kept(PETSc.KSP().create(space.comm))
+        self._ksp = self.keep(PETSc.KSP().create(space.comm))
         self._ksp.setOperators(operator)
         with defaults(self._ksp, _KRYLOV):
             self._ksp.setFromOptions()
         context = _Context(pc.apply)
-        self._ksp.setPC(self._kept(PETSc.PC().createPython(context, comm=space.comm)))
+        self._ksp.setPC(self.keep(PETSc.PC().createPython(context, comm=space.comm)))
         self._ksp.setOperators(operator)
         #: Of the inner product, for each entry of a point.
         self.weights = np.ones(space.owned + 1)
-
-    def _kept(self, thing: Any) -> Any:
-        self.callback(thing.destroy)
-        return thing
 
     def dot(self, a: Array, b: Array) -> float:
         products = self.weights * a * b

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,17 @@ from petsc4py import PETSc
 from .._assembly.space import Space
 from .._assembly.vectors import coefficients_of
 from .._pde import Array
+from .owner import Owner
 from .rounding import Residual, residual_at
 
 
-class Bounds(ExitStack):
+class Bounds(Owner):
     def __init__(self, space: Space, given: Any) -> None:
         super().__init__()
         if space.comm.allreduce(int(not isinstance(given, list | tuple) or len(given) != 2)):
             raise TypeError(f"bounds must be a pair (lower, upper), not {given!r:.60}")
         self._space, self._given = space, given
-        self._vectors = space.vector(), space.vector()
-        for vector in self._vectors:
-            self.callback(vector.destroy)
+        self._vectors = self.keep(space.vector()), self.keep(space.vector())
         self._sides = np.empty((2, space.owned))
 
     def refresh(self) -> None:

@@ -7,7 +7,6 @@ offset changes, unless the field's rows are down to rounding.
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from petsc4py import PETSc
 from .._assembly.fields import largest_by_field, range_by_field
 from .._assembly.space import Space
 from .._pde import Array
+from .owner import Owner
 from .rounding import NEAR_ROUNDING, Rows
 
 # Of a field's range, and of the weighted residual: PETSc's default fall, less what a change of
@@ -72,13 +72,12 @@ def _distance(space: Space, u: PETSc.Vec, v: PETSc.Vec) -> Array:
 
 def _correction(space: Space, pc: PETSc.PC, f: Array) -> Array:
     """Its size by field, from the Jacobian and preconditioner as the solver left them."""
-    ksp, rhs, correction = PETSc.KSP().create(space.comm), space.vector(), space.vector()
-    with ExitStack() as cleanup:
-        for thing in (ksp, rhs, correction):
-            cleanup.callback(thing.destroy)
+    with Owner() as scratch:
+        ksp = scratch.keep(PETSc.KSP().create(space.comm))
+        rhs, correction = scratch.keep(space.vector()), scratch.keep(space.vector())
         rhs.array[:] = f
         pc.setReusePreconditioner(True)
-        cleanup.callback(pc.setReusePreconditioner, False)
+        scratch.callback(pc.setReusePreconditioner, False)
         ksp.setPC(pc)
         ksp.setTolerances(_LINEAR_FALL, 0, max_it=_MOST_LINEAR_STEPS)
         ksp.solve(rhs, correction)

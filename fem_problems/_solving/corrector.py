@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.fields import largest_by_field, range_by_field
@@ -32,16 +31,13 @@ class Corrector(Bordered):
     def __init__(self, assembler: Assembler, name: str, ends: tuple[float, float]) -> None:
         super().__init__(assembler)
         self._name, self._middle = name, sum(ends) / 2
-        self._u, self._f = self._kept(self._space.vector()), self._kept(self._space.vector())
+        self._u, self._f = self.keep(self._space.vector()), self.keep(self._space.vector())
         #: A size for the parameter where that is near zero.
         self.typical = abs(ends[1] - ends[0])
 
-    def _evaluate(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
-        self._assembler.residual(self._assembler.state(u), f.array)
-
     def _residual(self, unknowns: Array, value: float) -> Array:
         self._assembler.update({self._name: float(value)})
-        f = residual_at(self._space, self._evaluate, unknowns)
+        f = residual_at(self._space, self._assembler.residual_of, unknowns)
         self._assembler.check()
         return f
 
@@ -56,10 +52,11 @@ class Corrector(Bordered):
         self.linearize(place, (near - f) / change)
         return f
 
-    def tangent(self, place: Array | None, earlier: Array) -> Array | None:
-        """On the side of the earlier one. None stands for the place of the last Jacobian."""
-        if place is not None and self._linearized(place) is None:
-            return None
+    def tangent(self, place: Array, earlier: Array) -> Array | None:
+        """On the side of the earlier one."""
+        return None if self._linearized(place) is None else self._tangent_of_last_jacobian(earlier)
+
+    def _tangent_of_last_jacobian(self, earlier: Array) -> Array | None:
         turn = self.solve(earlier, -self.product(earlier))
         return None if turn is None else earlier + turn
 
@@ -77,9 +74,10 @@ class Corrector(Bordered):
                 return False
             sizes = np.maximum(range_by_field(space, self._u), self._largest(stride))
             is_small = self._largest(step) <= _TOLERANCE * sizes
-        return bool(
-            is_small.all() or (is_small | Rows(space, self._u, self._evaluate).are_rounding()).all()
-        )
+        if is_small.all():
+            return True
+        rows = Rows(space, self._u, self._assembler.residual_of)
+        return bool((is_small | rows.are_rounding()).all())
 
     def correct(
         self, place: Array, normal: Array, step_length: float, reach: float
@@ -95,7 +93,7 @@ class Corrector(Bordered):
                 return None
             is_near = step is None or self.norm(step) <= math.sqrt(_TOLERANCE) * reach
             if is_near and self._is_solved(place, step, stride):
-                tangent = self.tangent(None, normal)
+                tangent = self._tangent_of_last_jacobian(normal)
                 return None if tangent is None else Point(place, tangent)
             if step is None:
                 break

@@ -7,7 +7,7 @@ mesh. Newton's method may then converge to a state in which those cells are inve
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack, nullcontext
+from contextlib import nullcontext
 
 import numpy as np
 from mpi4py import MPI
@@ -17,6 +17,7 @@ from .._assembly.fields import largest_by_field
 from .._assembly.space import Space
 from .._pde import Array
 from .bounds import Bounds
+from .owner import Owner
 from .rounding import Residual, norm, residual_at
 from .settings import takes_newtons_steps
 
@@ -91,11 +92,9 @@ class Lift:
     def carry(self, snes: PETSc.SNES, out: PETSc.Vec) -> bool:
         """After `is_needed`, with a SNES of the same residual. Whether it has changed `out`."""
         space, bounds = self._space, self._bounds
-        with ExitStack() as cleanup:
-            u, rhs = space.vector(), space.vector()
-            for undo in (u.destroy, rhs.destroy):
-                cleanup.callback(undo)
-            cleanup.callback(snes.setTolerances, *snes.getTolerances())
+        with Owner() as scratch:
+            u, rhs = scratch.keep(space.vector()), scratch.keep(space.vector())
+            scratch.callback(snes.setTolerances, *snes.getTolerances())
             most = min(snes.max_it, _MOST_NEWTON_STEPS) if takes_newtons_steps(snes) else None
             snes.setTolerances(_FALL, 0, 0, most)
             u.array[:], rhs.array[:] = self._u, self._before

@@ -5,9 +5,7 @@ CG, preconditioned by the diagonal plus algebraic multigrid on the much smaller 
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -20,6 +18,7 @@ from .._pde import PDE
 from .flow import Flow
 from .multigrid import use_algebraic_multigrid
 from .options import defaults
+from .owner import Owner
 
 
 class _Operator:
@@ -29,35 +28,34 @@ class _Operator:
         assembler.residual(assembler.state(zero), self._offset)
 
     def mult(self, _: PETSc.Mat, v: PETSc.Vec, out: PETSc.Vec) -> None:
-        self._assembler.residual(self._assembler.state(v), out.array)
+        self._assembler.residual_of(v, out)
         out.array[:] -= self._offset
 
 
 class _TwoLevels:
-    def __init__(self, pde: PDE, on_fine: Assembler, zero: PETSc.Vec, cleanup: ExitStack) -> None:
-        def kept(thing: Any) -> Any:
-            cleanup.callback(thing.destroy)
-            return thing
-
+    def __init__(self, pde: PDE, on_fine: Assembler, zero: PETSc.Vec, owner: Owner) -> None:
         self._diagonal, fine = on_fine.diagonal(on_fine.state(zero)), on_fine.space
-        coarse = kept(fine.of_degree(1))
+        coarse = owner.keep(fine.of_degree(1))
         self._has_coarse_level = coarse.size > 0
         if not self._has_coarse_level:
             return
         assembler = Assembler(
             replace(pde, load=0.0, neumann={}, point_loads={}), coarse, on_fine.parameters
         )
-        self._restricted, self._correction = kept(coarse.vector()), kept(coarse.vector())
-        matrix = kept(zero_matrix(coarse))
+        self._restricted, self._correction = (
+            owner.keep(coarse.vector()),
+            owner.keep(coarse.vector()),
+        )
+        matrix = owner.keep(zero_matrix(coarse))
         fill([Target(coarse, matrix)], assembler.cell_matrices(assembler.state(self._correction)))
-        self._multigrid = kept(PETSc.PC().create(fine.comm))
+        self._multigrid = owner.keep(PETSc.PC().create(fine.comm))
         self._multigrid.setOptionsPrefix("start_")
         self._multigrid.setOperators(matrix)
         options = use_algebraic_multigrid(self._multigrid, coarse, Flow.NONE)
         with defaults(self._multigrid, options):
             self._multigrid.setFromOptions()
             self._multigrid.setUp()
-        self._interpolation = kept(interpolation(coarse, fine))
+        self._interpolation = owner.keep(interpolation(coarse, fine))
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, out: PETSc.Vec) -> None:
         np.divide(residual.array_r, self._diagonal, out=out.array)
@@ -75,23 +73,21 @@ def solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
         parameters.space = space
         parameters.declare(pde.parameters)
     assembler = Assembler(pde, space, parameters, problem.batches)
-    solution, rhs = space.vector(), space.vector()
-    assembler.residual(assembler.state(solution), rhs.array)
-    rhs.scale(-1)
-    sizes = (space.owned, space.size)
-    operator = _Operator(assembler, solution)
-    matrix = PETSc.Mat().createPython((sizes, sizes), operator, comm=space.comm)
-    ksp = PETSc.KSP().create(space.comm)
-    with ExitStack() as cleanup:
-        for thing in (rhs, matrix, ksp):
-            cleanup.callback(thing.destroy)
+    solution, sizes = space.vector(), (space.owned, space.size)
+    with Owner() as scratch:
+        rhs = scratch.keep(space.vector())
+        assembler.residual_of(solution, rhs)
+        rhs.scale(-1)
+        operator = _Operator(assembler, solution)
+        matrix = scratch.keep(PETSc.Mat().createPython((sizes, sizes), operator, comm=space.comm))
+        ksp = scratch.keep(PETSc.KSP().create(space.comm))
         matrix.setUp()
         ksp.setOptionsPrefix("start_")
         ksp.setOperators(matrix)
         ksp.setType("cg")
         ksp.setTolerances(rtol=1e-11, max_it=2000)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_TwoLevels(pde, assembler, solution, cleanup))
+        ksp.getPC().setPythonContext(_TwoLevels(pde, assembler, solution, scratch))
         ksp.solve(rhs, solution)
         if ksp.getConvergedReason() < 0:
             raise ValueError(

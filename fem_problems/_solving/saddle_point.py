@@ -13,8 +13,8 @@ from .._assembly.fields import unknowns_of
 from .._assembly.layout import Layout
 from .._assembly.space import Space
 from .._pde import Array
-from .block_inverse import Owner
 from .options import defaults, is_set
+from .owner import Owner
 from .schur import SchurInverse
 from .velocity_cycle import VelocityCycle
 

@@ -18,9 +18,10 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.fields import unknowns_of
-from .block_inverse import BlockInverse, Owner, require_finite, set_up
+from .block_inverse import BlockInverse, require_finite, set_up
 from .flow import Flow, flow_in
 from .masses import CellMasses, mass_matrix
+from .owner import Owner
 
 # The diagonal of BA⁻¹G is about this many times what A's diagonal alone gives.
 _OVER_JACOBI = 2.0

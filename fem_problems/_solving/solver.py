@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from petsc4py import PETSc
@@ -19,6 +19,7 @@ from .confirmation import Start, is_same, is_solved
 from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning
 from .lift import Lift
 from .options import defaults, is_set
+from .owner import Owner
 from .rounding import Rows
 from .settings import check_keeps_bounds, set_tolerances, takes_newtons_steps
 from .setup import equip, make_snes
@@ -37,7 +38,7 @@ class _Plan(NamedTuple):
     takes_full_steps: bool
 
 
-class Solver(ExitStack):
+class Solver(Owner):
     """One SNES for any number of solves, for as long as its plan succeeds.
 
     On a weak form, PETSc's Newton first takes full steps, as in a serial script: when a slender
@@ -58,6 +59,7 @@ class Solver(ExitStack):
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
         self._is_unconfirmed = self._has_succeeded = self._has_warned = False
         self._bounds, self._line, self._first_norm = bounds, line, 0.0
+        self._residual = assembler.residual_of
         self._make(_Plan(True, True))
         snes = self._snes
         multigrid = [True, False][: 1 + preconditioners.has_fallback(snes.getKSP().getPC())]
@@ -66,10 +68,8 @@ class Solver(ExitStack):
 
     def _make(self, plan: _Plan) -> None:
         self.close()
-        self._plan, self._snes = plan, (snes := make_snes(self._assembler))
-        self._u = self._assembler.space.vector()
-        self.callback(snes.destroy)
-        self.callback(self._u.destroy)
+        self._plan, self._snes = plan, (snes := self.keep(make_snes(self._assembler)))
+        self._u = self.keep(self._assembler.space.vector())
         self._options = equip(
             snes, self._assembler, self._method, self._bounds, plan.may_use_multigrid
         )
@@ -103,9 +103,6 @@ class Solver(ExitStack):
         # A tolerance that is given is the test; and so is one step, or a fixed number of them.
         has_test = self._tolerances != (None, None) or is_set(snes, _OPTIONS_OF_THE_TEST)
         self._confirms = not (has_test or snes.getType().startswith("ksp"))
-
-    def _residual(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
-        self._assembler.residual(self._assembler.state(u), f.array)
 
     @contextmanager
     def _solving(self) -> Iterator[None]:
@@ -206,11 +203,8 @@ class Solver(ExitStack):
     def attempt(self, given: PETSc.Vec) -> PETSc.Vec | None:
         """A new vector, or None if it does not converge from this start."""
         space, self._is_unconfirmed = self._assembler.space, False
-        start = space.vector()
-        try:
-            has_succeeded = self._succeeds(given, start)
-        finally:
-            start.destroy()
+        with Owner() as scratch:
+            has_succeeded = self._succeeds(given, scratch.keep(space.vector()))
         return self._u.copy(space.vector()) if has_succeeded else None
 
     def failure(self) -> RuntimeError:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from typing import Any
 
 from petsc4py import PETSc
@@ -14,6 +13,7 @@ from .bounds import Bounds
 from .error_control import ErrorControl
 from .lift import Lift
 from .options import defaults
+from .owner import Owner
 from .setup import equip, make_snes
 from .time_residual import TimeResidual
 
@@ -22,7 +22,7 @@ from .time_residual import TimeResidual
 _SPACING = 2
 
 
-class Stages(ExitStack):
+class Stages(Owner):
     def __init__(
         self,
         ts: PETSc.TS,
@@ -39,8 +39,7 @@ class Stages(ExitStack):
         self._t, self._count, self._tested_size, self._next_test = 0.0, 0, 0.0, 0
         self._is_first = True
         # The TS's own is in the middle of a solve by then. This one has no matrix until it is used.
-        self._snes = snes = make_snes(self._assembler, self._state)
-        self.callback(snes.destroy)
+        self._snes = snes = self.keep(make_snes(self._assembler, self._state))
         name = method if isinstance(method, str) else "GARM"  # a context serves only one
         self._options = equip(snes, self._assembler, name, bounds)
         self._pc = snes.getKSP().getPC()

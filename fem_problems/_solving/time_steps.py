@@ -6,7 +6,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from .error_control import ErrorControl
 from .failure import cause_in_last_step, failure, naming_lack_of_memory
 from .fixed_steps import FixedSteps
 from .options import defaults, is_set
+from .owner import Owner
 from .settings import check_keeps_bounds
 from .setup import equip
 from .stages import Stages
@@ -75,15 +76,14 @@ def _fields_with_a_rate(ts: PETSc.TS, assembler: Assembler, u: PETSc.Vec) -> Arr
     return np.array(found)
 
 
-class Evolution(ExitStack):
+class Evolution(Owner):
     def __init__(
         self, timeline: Timeline, method: Any, dt: float | None, bounds: Bounds | None
     ) -> None:
         super().__init__()
         self._timeline, self._assembler = timeline, timeline.assembler
         self._residual, self._method, self._bounds = TimeResidual(self._assembler), method, bounds
-        self._ts = make_ts(self._residual)
-        self.callback(self._ts.destroy)
+        self._ts = self.keep(make_ts(self._residual))
         self._dt = None if is_set(self._ts, _STEP_OPTIONS) else dt
         self._line = ProgressLine(self._assembler.space.comm)
 
@@ -123,8 +123,9 @@ class Evolution(ExitStack):
         has_rate = _fields_with_a_rate(ts, assembler, u)
         if not has_rate.any() and dt is None and not is_set(ts, _STEP_OPTIONS):
             raise ValueError("only the history depends on the past, so evolve needs a dt")
-        self._control = ErrorControl(ts, assembler.space, tolerance, has_rate, dt is None)
-        self.callback(self._control.destroy)
+        self._control = self.keep(
+            ErrorControl(ts, assembler.space, tolerance, has_rate, dt is None)
+        )
         self._steps = None if dt is None else FixedSteps(ts, dt)
         self._stages = self.enter_context(
             Stages(ts, self._residual, self._method, self._bounds, self._control, old)

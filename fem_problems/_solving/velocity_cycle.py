@@ -6,10 +6,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
-from .block_inverse import BlockInverse, Owner, require_finite, set_up
+from .block_inverse import BlockInverse, require_finite, set_up
 from .factorization import factorization_options, use_lu
 from .flow import Flow, flow_in, skew_sizes
 from .options import is_set
+from .owner import Owner
 from .vertex_level import VertexLevel
 
 # ILU is stable where the diagonal is this many times the length of the row's skew part.

@@ -14,7 +14,7 @@ from .._assembly.fields import unknowns_of
 from .._assembly.interpolation import interpolation
 from .._assembly.space import Space
 from .._pde import Array
-from .block_inverse import Owner
+from .owner import Owner
 
 
 def _vertices(space: Space, unknowns: Array) -> tuple[Array, Array]:
