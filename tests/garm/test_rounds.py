@@ -321,6 +321,23 @@ def test_a_residual_that_vanishes_at_infinity_is_no_success(options):
     assert rod.solve(2.0) < 0 or abs(rod.u).max() < 1e-6
 
 
+@pytest.mark.parametrize("name", ["GARM", "newtonls"])
+def test_a_step_that_is_short_only_far_out_is_no_success(name):
+    class Drifting(Rod):
+        """Its Jacobian is singular to rounding where u₀ is solved. u₁ spoils a row far out."""
+
+        def residual(self, u):
+            return np.array([u[0] - 1, 1e-7, (1e-16 * u[1]) ** 4])
+
+        def jacobian(self, u):
+            return np.diag([1, 1e-22 if abs(u[0] - 1) + abs(u[1]) < 1e-3 else 1, 1])
+
+    options = "-snes_linesearch_type basic -ksp_type preonly -pc_type jacobi"
+    rod = Drifting(name, options, n=3)
+    expected = SNESReason.DIVERGED_DTOL if name == "GARM" else SNESReason.CONVERGED_SNORM_RELATIVE
+    assert rod.solve(0.0) == expected
+
+
 def test_a_rescue_stays_below_the_divergence_tolerance():
     snes = make_snes(pd.GARM(), lambda u: abs(u) ** 2 + 1, 4)
     snes.setOptionsPrefix("rescue_")

@@ -7,6 +7,9 @@ from .._system import Point, System
 
 #: Growth of ‖x‖, from the first iterate that is not zero, that is worth one residual to look into.
 SUSPICIOUS_GROWTH = 1e6
+#: Out there, along a null vector, any step is short and any residual passes for rounding. So ‖f‖
+#: may not be this many times the least that the solve has shown.
+SUSPICIOUS_RISE = 1e3
 # Entries above this share of the largest have run away with it. Fixed values have not.
 _RUNAWAY_SHARE = 1e-3
 # Doubling them raises the residual of a root by far more than this.

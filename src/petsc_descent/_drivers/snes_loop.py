@@ -8,7 +8,7 @@ from .._methods.base import Iterates, Method
 from .._petsc import PETSc, calls, hidden
 from .._system import Breakdown, Failure, Point
 from .nonlinear_system import NonlinearSystem
-from .runaway import SUSPICIOUS_GROWTH, vanishes_further_out
+from .runaway import SUSPICIOUS_GROWTH, SUSPICIOUS_RISE, vanishes_further_out
 from .step_norm import StepNorm
 
 
@@ -164,6 +164,8 @@ class Loop:
     def _refuse_runaway(self, point: Point, size: float) -> None:
         system = self._system
         if size > SUSPICIOUS_GROWTH * self._scale:
+            if point.norm > SUSPICIOUS_RISE * self._last_gain[1]:
+                raise Breakdown(Failure.RUNAWAY, "x has blown up, and the residual has risen")
             if vanishes_further_out(system, point, system.unpublished()):
                 raise Breakdown(Failure.RUNAWAY, "x has blown up, and the residual vanishes there")
             system.publish(point)
