@@ -25,6 +25,8 @@ _TOLERANCE = 1e-6
 _FALL_ONCE_REFUTED = 1e-9
 # From a start that is not near the level of rounding, a solve gains at least this.
 _LEAST_FALL, _ABOVE_ROUNDING = 1e-2, 1e3
+# A backward error above what interpolating the inflow and outflow leaves, even on a coarse mesh.
+_FAR_FROM_SOLVED = 1e-5
 # Only the size of the correction is wanted.
 _LINEAR_FALL, _MOST_LINEAR_STEPS = 1e-2, 60
 
@@ -36,15 +38,31 @@ class Start(NamedTuple):
     f: Array
     norm: float
     rounding_level: float
+    #: What no solve can remove from f.
+    remainder: Array | None = None
 
 
-def is_solved(
-    space: Space, first: Start, end: tuple[PETSc.Vec, Rows], pc: PETSc.PC | None, was_refuted: bool
-) -> bool:
+class _Correction(NamedTuple):
+    #: By field.
+    sizes: Array
+    #: Of the linear system.
+    residual: Array
+
+
+class End(NamedTuple):
+    u: PETSc.Vec
+    rows: Rows
+    #: Of f, on the way.
+    least_norm: float
+
+
+def is_solved(space: Space, first: Start, end: End, pc: PETSc.PC | None, was_refuted: bool) -> bool:
     """`pc` is the solver's, if it has formed a Jacobian."""
-    u, last = end
+    u, last, least_norm = end
     # Where u has run off to 1e16, any residual is rounding.
     if not last.norm <= max(_LEAST_FALL * first.norm, _ABOVE_ROUNDING * first.rounding_level):
+        return False
+    if last.has_impossible_row():
         return False
     before, after = (last.weighed(f).sum() for f in (first.f, last.f))
     is_close = np.zeros(len(space.layout.fields), bool)
@@ -52,11 +70,27 @@ def is_solved(
     if after <= (_FALL_ONCE_REFUTED if was_refuted else _TOLERANCE) * before:
         changes = _distance(space, first.u, u)
         # With no Jacobian, the secant from the start stands in for it.
-        errors = _correction(space, pc, last.f) if pc else changes * (after and after / before)
+        secant = changes * (after and after / before)
+        errors = _correction(space, pc, last.f).sizes if pc else secant
         # A field that has become constant has no range, but keeps the rounding of its change.
         allowed = np.maximum(_TOLERANCE * range_by_field(space, u), NEAR_ROUNDING * changes)
         is_close = errors <= allowed
-    return bool(is_close.all() or (is_close | last.are_rounding()).all())
+    if is_close.all():
+        return True
+    # Rounding is no excuse where the solve has shown a far lower residual, and then run off.
+    shown = max(least_norm, first.rounding_level, float(NEAR_ROUNDING) * first.norm)
+    return bool(last.norm <= _ABOVE_ROUNDING * shown and (is_close | last.are_rounding()).all())
+
+
+def is_beyond_correction(space: Space, rows: Rows, f: Array, pc: PETSc.PC | None) -> bool:
+    """Whether a field of the residual f is far from zero, and outside the Jacobian's range."""
+    if rows.has_impossible_row():
+        return True
+    is_far = rows.mean_weighed(f) > _FAR_FROM_SOLVED
+    if not (pc and is_far.any()):
+        return False
+    left = _correction(space, pc, f).residual
+    return bool((is_far & (rows.weighed(left) > rows.weighed(f) / 2)).any())
 
 
 def is_same(space: Space, u: PETSc.Vec, answer: PETSc.Vec) -> bool:
@@ -70,8 +104,8 @@ def _distance(space: Space, u: PETSc.Vec, v: PETSc.Vec) -> Array:
     return sizes
 
 
-def _correction(space: Space, pc: PETSc.PC, f: Array) -> Array:
-    """Its size by field, from the Jacobian and preconditioner as the solver left them."""
+def _correction(space: Space, pc: PETSc.PC, f: Array) -> _Correction:
+    """From the Jacobian and preconditioner as the solver left them."""
     with Owner() as scratch:
         ksp = scratch.keep(PETSc.KSP().create(space.comm))
         rhs, correction = scratch.keep(space.vector()), scratch.keep(space.vector())
@@ -81,4 +115,5 @@ def _correction(space: Space, pc: PETSc.PC, f: Array) -> Array:
         ksp.setPC(pc)
         ksp.setTolerances(_LINEAR_FALL, 0, max_it=_MOST_LINEAR_STEPS)
         ksp.solve(rhs, correction)
-        return largest_by_field(space, correction)
+        pc.getOperators()[0].mult(correction, rhs)
+        return _Correction(largest_by_field(space, correction), f - rhs.array_r.real)

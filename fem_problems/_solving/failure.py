@@ -75,6 +75,14 @@ def failure(solver: Any, cause: str | None, where: str = "") -> RuntimeError:
     )
 
 
+def unconfirmed(where: str = "") -> RuntimeError:
+    return RuntimeError(
+        f"the solver did not converge{where}: it stopped where the equations do not hold. They may "
+        "have no solution, as when a Dirichlet condition or an outlet is missing, or a coefficient "
+        "is zero"
+    )
+
+
 def pass_on_warning(warning: str) -> None:
     """On every rank, since a filter may make it an error."""
     warnings.warn(warning, RuntimeWarning, stacklevel=4)

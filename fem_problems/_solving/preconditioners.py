@@ -60,7 +60,8 @@ def choose(pc: PETSc.PC, assembler: Assembler, may_use_multigrid: bool = True) -
         PETSc.Options(pc.getOptionsPrefix()).getString("pc_type", pc.getType() or "") == "lu"
         or pc.getType() in ("mg", "fieldsplit", "redundant")
     )
-    return options | (factorization_options(pc.comm.size) if may_factor else {})
+    is_flow = may_factor and saddle_point.velocity_field(space.layout) is not None
+    return options | (factorization_options(pc.comm.size, is_flow) if may_factor else {})
 
 
 def has_fallback(pc: PETSc.PC) -> bool:

@@ -78,11 +78,41 @@ class Rows:
         with np.errstate(invalid="ignore"):
             return sum_by_field(self._space, abs(rows) / self._weights)
 
+    def mean_weighed(self, rows: Array) -> Array:
+        counts = sum_by_field(self._space, np.ones(self._space.owned))
+        return self.weighed(rows) / np.maximum(counts, 1)
+
     @functools.cached_property
     def _shares(self) -> Array:
-        """By field, the mean of the weighed rows."""
-        counts = sum_by_field(self._space, np.ones(self._space.owned))
-        return self.weighed(self.f) / np.maximum(counts, 1)
+        return self.mean_weighed(self.f)
+
+    @functools.cached_property
+    def _unmoved(self) -> tuple[Array, Array] | None:
+        """Marks the rows that do not hold and that no unknown moves, and those of them that the
+        Dirichlet values move.
+        """
+        space, is_unmoved = self._space, np.isinf(self._weights)
+        if not space.comm.allreduce(int(self.f[is_unmoved].any())):
+            return None
+        weights = np.where(is_unmoved, 0, self._weights)
+        typical = sum_by_field(space, weights) / np.maximum(sum_by_field(space, ~is_unmoved), 1)
+        is_unmet = is_unmoved & (abs(self.f) > NEAR_ROUNDING * typical[space.field_of])
+        sizes = abs(space.fixed) + (self._largest.max() or 1)
+        with space.fixing(space.fixed + _STEP * sizes * self._random.uniform(-1, 1, len(sizes))):
+            return is_unmet, is_unmet & (self._moved_by(0) != self.f)
+
+    def has_impossible_row(self) -> bool:
+        """One that nothing can make hold, such as a source where nothing conducts."""
+        if self._unmoved is None:
+            return False
+        is_unmet, is_of_fixed_values = self._unmoved
+        return bool(self._space.comm.allreduce(int((is_unmet & ~is_of_fixed_values).any())))
+
+    def of_fixed_values(self) -> Array | None:
+        """f in the rows that only the Dirichlet values move, if there may be any. A Taylor-Hood
+        cell in a corner has one, which is off by the error of interpolating those values.
+        """
+        return None if self._unmoved is None else np.where(self._unmoved[1], self.f, 0)
 
     @property
     def is_nearly_solved(self) -> bool:

@@ -7,16 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.origins import fixed_values_of, moment_of
+from .._pde import Array
 from .._progress import ProgressLine
 from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
-from .confirmation import Start, is_same, is_solved
-from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning
+from .confirmation import End, Start, is_same, is_solved
+from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning, unconfirmed
 from .lift import Lift
 from .options import defaults, is_set
 from .owner import Owner
@@ -77,6 +79,7 @@ class Solver(Owner):
         self.callback(preconditioners.release, pc)
         self._options |= preconditioners.options_of_a_first_attempt(pc)
         snes.setAttr("shows_warnings", True)
+        snes.setConvergenceHistory(reset=True)
         # Only the last of all failures is examined, except by a solver that knows of the bounds.
         snes.setAttr("examines_failures", self._bounds is not None)
         set_tolerances(snes, *self._tolerances)
@@ -113,9 +116,14 @@ class Solver(Owner):
         ):
             yield
 
-    def _run(self, u: PETSc.Vec) -> None:
-        with self._solving():
-            self._snes.solve(None, u)
+    def _run(self, u: PETSc.Vec, remainder: Array | None) -> float:
+        """Towards f = remainder. Gives the least norm on the way."""
+        with Owner() as scratch, self._solving():
+            rhs = None if remainder is None else scratch.keep(self._assembler.space.vector())
+            if rhs:
+                rhs.array[:] = remainder
+            self._snes.solve(rhs, u)
+        return float(np.fmin.reduce(self._snes.getConvergenceHistory()[0], initial=np.inf))
 
     def _rows(self, u: PETSc.Vec) -> Rows:
         residual = self._bounds.on_free_rows(self._residual, u) if self._bounds else self._residual
@@ -126,7 +134,7 @@ class Solver(Owner):
         snes, space, u = self._snes, self._assembler.space, self._u
         least = self._given_atol if self._has_atol else max(self._given_atol, first.rounding_level)
         snes.setTolerances(atol=max(least, enough))
-        self._run(start.copy(u))
+        least_norm = self._run(start.copy(u), first.remainder)
         has_failed, self._warning = snes.getConvergedReason() < 0, snes.getAttr("warning")
         if not self._confirms or (has_failed and snes.getConvergedReason() != _STALLED):
             return not has_failed
@@ -135,12 +143,13 @@ class Solver(Owner):
             has_pc = snes.getAttr("has_jacobian") and not self._bounds
             pc = snes.getKSP().getPC() if has_pc else None
             with defaults(snes, self._options):
-                is_confirmed = is_solved(space, first, (u, self._rows(u)), pc, done > 0)
+                end = End(u, self._rows(u), least_norm)
+                is_confirmed = is_solved(space, first, end, pc, done > 0)
             if is_confirmed or has_failed or done == _FURTHER_SOLVES:
                 break
             # Rounding in the heavy rows may hide all further gain, except from the test of steps.
             snes.setTolerances(_FURTHER_FALL, 0)
-            self._run(u)
+            least_norm = min(least_norm, self._run(u, end.rows.of_fixed_values()))
         snes.setTolerances(*tolerances)
         self._is_unconfirmed |= not (is_confirmed or has_failed)
         return is_confirmed
@@ -186,7 +195,8 @@ class Solver(Owner):
                 self._first_norm = rows.norm
                 if self._confirms and rows.are_rounding().all():
                     return bool(start.copy(self._u))
-            first, enough = Start(start, rows.f, rows.norm, rows.rounding_level), 0.0
+            remainder = rows.of_fixed_values() if self._confirms else None
+            first, enough = Start(start, rows.f, rows.norm, rows.rounding_level, remainder), 0.0
             if carried:  # which was the first step, and may have left little to gain
                 f, norm = abs(rows.f) + carried.effect, max(rows.norm, carried.effect_norm)
                 first = first._replace(u=given, f=f, norm=norm)
@@ -210,10 +220,7 @@ class Solver(Owner):
     def failure(self) -> RuntimeError:
         """Of the last attempt."""
         if self._is_unconfirmed:
-            return RuntimeError(
-                "the solver did not converge: it stopped where the equations do not hold. They "
-                "may have no solution, as when a Dirichlet condition or an outlet is missing"
-            )
+            return unconfirmed()
         if self._bounds:
             return failure(self._snes, self._snes.getAttr("diagnosis"))
         with defaults(self._snes, self._options):

@@ -1,4 +1,4 @@
-"""What each solve of a time step needs first: its bounds, and the lift of its Dirichlet values."""
+"""Each solve of a time step: its bounds and lift before it, and its confirmation after it."""
 
 from __future__ import annotations
 
@@ -10,16 +10,21 @@ from .._assembly.terms import State
 from .._pde import Array
 from . import preconditioners
 from .bounds import Bounds
+from .confirmation import is_beyond_correction
 from .error_control import ErrorControl
+from .failure import unconfirmed
 from .lift import Lift
 from .options import defaults
 from .owner import Owner
+from .rounding import Rows
 from .setup import equip, make_snes
 from .time_residual import TimeResidual
 
 # The test for a lift costs more than a short step. Where none was needed, the next test is after
-# this many times as many stages, or for a change this many times as large.
+# this many times as many stages, or for a change this many times as large. Likewise, a step is
+# confirmed only if its residual is this many times as large as the last that was.
 _SPACING = 2
+_SHORT_STEP = PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE
 
 
 class Stages(Owner):
@@ -37,7 +42,7 @@ class Stages(Owner):
         self._ts, self._residual, self._assembler = ts, residual, residual.assembler
         self._bounds, self._control, self._old = bounds, control, old
         self._t, self._count, self._tested_size, self._next_test = 0.0, 0, 0.0, 0
-        self._is_first = True
+        self._is_first, self._confirmed_norm = True, 0.0
         # The TS's own is in the middle of a solve by then. This one has no matrix until it is used.
         self._snes = snes = self.keep(make_snes(self._assembler, self._state))
         name = method if isinstance(method, str) else "GARM"  # a context serves only one
@@ -66,6 +71,20 @@ class Stages(Owner):
 
     def _function(self, u: PETSc.Vec, f: PETSc.Vec) -> None:
         self._assembler.residual(self._state(u), f.array)
+
+    def confirm(self) -> None:
+        """After a step. A singular matrix may give a short step whatever the residual is."""
+        snes, u, space = self._ts.getSNES(), self._ts.getSolution(), self._assembler.space
+        is_by_step = snes.getConvergedReason() == _SHORT_STEP
+        if not is_by_step or snes.getFunctionNorm() <= _SPACING * self._confirmed_norm:
+            return
+        self._t, failure, bounds = self._ts.getTime(), self._assembler.failure, self._bounds
+        f = snes.getFunction()[0].array_r.real.copy()
+        rows = Rows(space, u, bounds.on_free_rows(self._function, u) if bounds else self._function)
+        pc = snes.getKSP().getPC() if snes.getAttr("has_jacobian") and not bounds else None
+        if is_beyond_correction(space, rows, f, pc):
+            raise unconfirmed(f" at t = {self._t:g}")
+        self._confirmed_norm, self._assembler.failure = snes.getFunctionNorm(), failure
 
     def prepare(self, snes: PETSc.SNES, guess: PETSc.Vec) -> None:
         assembler, bounds = self._assembler, self._bounds

@@ -83,6 +83,7 @@ def make_ts(residual: TimeResidual) -> PETSc.TS:
         state = residual.state(u, rate, shift)
         pc = preconditioners.next_pc(ts.getSNES().getKSP())
         preconditioners.refill(pc, assembler, state, operators)
+        ts.getSNES().setAttr("has_jacobian", True)
 
     ts = PETSc.TS().create(assembler.space.comm)
     ts.setIFunction(residual, attach(ts, PETSc.TS.getSNES, assembler))

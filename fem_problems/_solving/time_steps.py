@@ -153,6 +153,7 @@ class Evolution(Owner):
             return
         with self._stopping_on_error():
             self._residual.move_to(ts, ts.getTime())
+            self._stages.confirm()
             self._stages.keep_fixed_values()
             if self._assembler.parameters.history:
                 self._timeline.accept(ts.getSolution(), self._rates())
