@@ -38,8 +38,6 @@ class Start(NamedTuple):
     f: Array
     norm: float
     rounding_level: float
-    #: What no solve can remove from f.
-    remainder: Array | None = None
 
 
 class _Correction(NamedTuple):
@@ -56,13 +54,28 @@ class End(NamedTuple):
     least_norm: float
 
 
-def is_solved(space: Space, first: Start, end: End, pc: PETSc.PC | None, was_refuted: bool) -> bool:
-    """`pc` is the solver's, if it has formed a Jacobian."""
-    u, last, least_norm = end
+class Linearization(NamedTuple):
+    """As the solver has left them. Each is None if it has formed no Jacobian."""
+
+    matrix: PETSc.Mat | None
+    #: Under bounds, it is of no use.
+    pc: PETSc.PC | None
+
+    @classmethod
+    def of(cls, snes: PETSc.SNES, has_bounds: bool) -> Linearization:
+        if not snes.getAttr("has_jacobian"):
+            return cls(None, None)
+        return cls(snes.getJacobian()[1], None if has_bounds else snes.getKSP().getPC())
+
+
+def is_solved(
+    space: Space, first: Start, end: End, linearization: Linearization, was_refuted: bool
+) -> bool:
+    (u, last, least_norm), (matrix, pc) = end, linearization
     # Where u has run off to 1e16, any residual is rounding.
     if not last.norm <= max(_LEAST_FALL * first.norm, _ABOVE_ROUNDING * first.rounding_level):
         return False
-    if last.has_impossible_row():
+    if matrix and last.has_impossible_row(matrix):
         return False
     before, after = (last.weighed(f).sum() for f in (first.f, last.f))
     is_close = np.zeros(len(space.layout.fields), bool)
@@ -82,9 +95,10 @@ def is_solved(space: Space, first: Start, end: End, pc: PETSc.PC | None, was_ref
     return bool(last.norm <= _ABOVE_ROUNDING * shown and (is_close | last.are_rounding()).all())
 
 
-def is_beyond_correction(space: Space, rows: Rows, f: Array, pc: PETSc.PC | None) -> bool:
+def is_beyond_correction(space: Space, rows: Rows, f: Array, linearization: Linearization) -> bool:
     """Whether a field of the residual f is far from zero, and outside the Jacobian's range."""
-    if rows.has_impossible_row():
+    matrix, pc = linearization
+    if matrix and rows.has_impossible_row(matrix):
         return True
     is_far = rows.mean_weighed(f) > _FAR_FROM_SOLVED
     if not (pc and is_far.any()):

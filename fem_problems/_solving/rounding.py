@@ -86,33 +86,26 @@ class Rows:
     def _shares(self) -> Array:
         return self.mean_weighed(self.f)
 
-    @functools.cached_property
-    def _unmoved(self) -> tuple[Array, Array] | None:
-        """Marks the rows that do not hold and that no unknown moves, and those of them that the
-        Dirichlet values move.
+    def has_impossible_row(self, jacobian: PETSc.Mat) -> bool:
+        """One that does not hold and that nothing moves, such as a source where nothing conducts.
+
+        A row that only the Dirichlet values move is theirs to meet: a Taylor-Hood cell in a corner
+        has one, which is off by the error of interpolating them.
         """
-        space, is_unmoved = self._space, np.isinf(self._weights)
-        if not space.comm.allreduce(int(self.f[is_unmoved].any())):
-            return None
-        weights = np.where(is_unmoved, 0, self._weights)
-        typical = sum_by_field(space, weights) / np.maximum(sum_by_field(space, ~is_unmoved), 1)
-        is_unmet = is_unmoved & (abs(self.f) > NEAR_ROUNDING * typical[space.field_of])
+        space, is_unmet = self._space, np.isinf(self._weights) & (self.f != 0)
+        if not space.comm.allreduce(int(is_unmet.any())):
+            return False
+        # Where u is only noise, differences are lost in rounding, and the Jacobian's rows are not.
+        slopes = residual_at(space, jacobian.mult, self._direction())
+        counts = np.maximum(sum_by_field(space, slopes != 0), 1)
+        typical = (sum_by_field(space, abs(slopes)) / counts)[space.field_of]
+        is_unmet &= (slopes == 0) & (abs(self.f) > NEAR_ROUNDING * typical)
+        if not space.comm.allreduce(int(is_unmet.any())):
+            return False
         sizes = abs(space.fixed) + (self._largest.max() or 1)
         with space.fixing(space.fixed + _STEP * sizes * self._random.uniform(-1, 1, len(sizes))):
-            return is_unmet, is_unmet & (self._moved_by(0) != self.f)
-
-    def has_impossible_row(self) -> bool:
-        """One that nothing can make hold, such as a source where nothing conducts."""
-        if self._unmoved is None:
-            return False
-        is_unmet, is_of_fixed_values = self._unmoved
-        return bool(self._space.comm.allreduce(int((is_unmet & ~is_of_fixed_values).any())))
-
-    def of_fixed_values(self) -> Array | None:
-        """f in the rows that only the Dirichlet values move, if there may be any. A Taylor-Hood
-        cell in a corner has one, which is off by the error of interpolating those values.
-        """
-        return None if self._unmoved is None else np.where(self._unmoved[1], self.f, 0)
+            is_unmet &= self._moved_by(0) == self.f
+        return bool(space.comm.allreduce(int(is_unmet.any())))
 
     @property
     def is_nearly_solved(self) -> bool:

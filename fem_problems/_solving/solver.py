@@ -12,12 +12,11 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.origins import fixed_values_of, moment_of
-from .._pde import Array
 from .._progress import ProgressLine
 from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
-from .confirmation import End, Start, is_same, is_solved
+from .confirmation import End, Linearization, Start, is_same, is_solved
 from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning, unconfirmed
 from .lift import Lift
 from .options import defaults, is_set
@@ -116,13 +115,10 @@ class Solver(Owner):
         ):
             yield
 
-    def _run(self, u: PETSc.Vec, remainder: Array | None) -> float:
-        """Towards f = remainder. Gives the least norm on the way."""
-        with Owner() as scratch, self._solving():
-            rhs = None if remainder is None else scratch.keep(self._assembler.space.vector())
-            if rhs:
-                rhs.array[:] = remainder
-            self._snes.solve(rhs, u)
+    def _run(self, u: PETSc.Vec) -> float:
+        """Gives the least norm on the way."""
+        with self._solving():
+            self._snes.solve(None, u)
         return float(np.fmin.reduce(self._snes.getConvergenceHistory()[0], initial=np.inf))
 
     def _rows(self, u: PETSc.Vec) -> Rows:
@@ -134,22 +130,21 @@ class Solver(Owner):
         snes, space, u = self._snes, self._assembler.space, self._u
         least = self._given_atol if self._has_atol else max(self._given_atol, first.rounding_level)
         snes.setTolerances(atol=max(least, enough))
-        least_norm = self._run(start.copy(u), first.remainder)
+        least_norm = self._run(start.copy(u))
         has_failed, self._warning = snes.getConvergedReason() < 0, snes.getAttr("warning")
         if not self._confirms or (has_failed and snes.getConvergedReason() != _STALLED):
             return not has_failed
         tolerances = snes.getTolerances()
         for done in range(1 + _FURTHER_SOLVES):
-            has_pc = snes.getAttr("has_jacobian") and not self._bounds
-            pc = snes.getKSP().getPC() if has_pc else None
+            linearization = Linearization.of(snes, bool(self._bounds))
             with defaults(snes, self._options):
                 end = End(u, self._rows(u), least_norm)
-                is_confirmed = is_solved(space, first, end, pc, done > 0)
+                is_confirmed = is_solved(space, first, end, linearization, done > 0)
             if is_confirmed or has_failed or done == _FURTHER_SOLVES:
                 break
             # Rounding in the heavy rows may hide all further gain, except from the test of steps.
             snes.setTolerances(_FURTHER_FALL, 0)
-            least_norm = min(least_norm, self._run(u, end.rows.of_fixed_values()))
+            least_norm = min(least_norm, self._run(u))
         snes.setTolerances(*tolerances)
         self._is_unconfirmed |= not (is_confirmed or has_failed)
         return is_confirmed
@@ -195,8 +190,7 @@ class Solver(Owner):
                 self._first_norm = rows.norm
                 if self._confirms and rows.are_rounding().all():
                     return bool(start.copy(self._u))
-            remainder = rows.of_fixed_values() if self._confirms else None
-            first, enough = Start(start, rows.f, rows.norm, rows.rounding_level, remainder), 0.0
+            first, enough = Start(start, rows.f, rows.norm, rows.rounding_level), 0.0
             if carried:  # which was the first step, and may have left little to gain
                 f, norm = abs(rows.f) + carried.effect, max(rows.norm, carried.effect_norm)
                 first = first._replace(u=given, f=f, norm=norm)

@@ -10,7 +10,7 @@ from .._assembly.terms import State
 from .._pde import Array
 from . import preconditioners
 from .bounds import Bounds
-from .confirmation import is_beyond_correction
+from .confirmation import Linearization, is_beyond_correction
 from .error_control import ErrorControl
 from .failure import unconfirmed
 from .lift import Lift
@@ -81,8 +81,7 @@ class Stages(Owner):
         self._t, failure, bounds = self._ts.getTime(), self._assembler.failure, self._bounds
         f = snes.getFunction()[0].array_r.real.copy()
         rows = Rows(space, u, bounds.on_free_rows(self._function, u) if bounds else self._function)
-        pc = snes.getKSP().getPC() if snes.getAttr("has_jacobian") and not bounds else None
-        if is_beyond_correction(space, rows, f, pc):
+        if is_beyond_correction(space, rows, f, Linearization.of(snes, bool(bounds))):
             raise unconfirmed(f" at t = {self._t:g}")
         self._confirmed_norm, self._assembler.failure = snes.getFunctionNorm(), failure
 

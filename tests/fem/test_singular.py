@@ -97,8 +97,7 @@ def test_the_net_flux_of_an_interpolant_does_not_stop_time_steps(method):
     assert 1e-6 < abs(problem.integrate(lambda w: div(w.u[0]), u)) < 1e-3
 
 
-def test_a_corner_cell_may_have_all_its_velocities_fixed(method, options):
-    options["snes_max_it"] = 1  # no step is spent on that cell's equation
+def test_a_corner_cell_may_have_all_its_velocities_fixed(method):
     problem = enclosed_flow(skfem.MeshTet().refined(2), shear, (0.5, 0.5, 0.5))
     assert problem.integrate(lambda w: div(w.u[0]) ** 2, problem.solve(method)) < 1e-4
 
