@@ -38,8 +38,9 @@ def _totals(rod, steps=12, dt=2e-3):
     return totals
 
 
-@pytest.mark.parametrize("pc", ["", "-pc_type jacobi", "-pc_type sor -ksp_type bcgs"])
+@pytest.mark.parametrize("pc", ["", "-pc_type jacobi", "-pc_type sor -ksp_type gcr"])
 def test_with_no_savings_it_is_newtons_method(pc):
+    """Not with BiCGStab, which can turn a difference in the last digit into one of 1e-8."""
     newton, ours = Rod("newtonls", pc), Rod("GARM", f"{pc} {_without(*SWITCHES)}")
     for dt in (0.01, 0.01, 0.02, 1.0):
         assert min(newton.step(dt), ours.step(dt)) > 0
