@@ -54,3 +54,7 @@ class PDE:
     point_loads: Mapping[Any, Field] = field(default_factory=dict)
     history: Mapping[str, Any] = field(default_factory=dict)
     update: Any = None
+
+
+class SuggestedStart(PDE):
+    """A built-in PDE's start, which a large solve may replace by a better one."""

@@ -29,10 +29,12 @@ from ._quantities.reactions import reaction
 from ._restart.loading import load
 from ._restart.saving import save
 from ._solving.bounds import Bounds
-from ._solving.linear_start import solve_linear
+from ._solving.linear_start import initial_guess
 from ._solving.load_steps import LoadSteps
+from ._solving.owner import Owner
 from ._solving.path import SolutionPath, check_range, trace
 from ._solving.setup import make_snes
+from ._solving.single_solve import solve_once
 from ._solving.solver import Solver
 from ._solving.time_residual import TimeResidual, make_ts
 from ._solving.time_steps import Evolution, checked_times
@@ -85,11 +87,7 @@ class Problem:
 
     def initial_guess(self) -> PETSc.Vec:
         """A new vector: what `start` gives, or zero."""
-        start = self._pde.start
-        if isinstance(start, PDE):
-            u = solve_linear(start, self._assembler)
-            return marked(u, self._space, self._space.fixed.copy())
-        return self.interpolate(start) if isinstance(self._pde, WeakForm) else self.vector()
+        return initial_guess(self._assembler)
 
     def set(self, **parameters: Any) -> None:
         """Change parameters, the history, or the time `t`. A vector of any problem on this mesh
@@ -170,13 +168,11 @@ class Problem:
         with (
             self._bounds(bounds) as limits,
             closing(ProgressLine(self._space.comm)) as line,
-            Solver(self._assembler, method, rtol, atol, limits, line) as solver,
+            Owner() as scratch,
         ):
-            guess = self._start(start)
-            u = solver.attempt(guess)
-            guess.destroy()
-            if u is None:
-                raise solver.failure()
+            is_given = start is not None or self._timeline.resumes_from is not None
+            guess = scratch.keep(self._start(start)) if is_given else None
+            u = solve_once(self._assembler, method, (rtol, atol), guess, bounds=limits, line=line)
         return self._timeline.accept(u, updates_history=update_history)
 
     def sweep(

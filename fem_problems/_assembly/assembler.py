@@ -106,11 +106,12 @@ class Assembler:
         """Of the steady equations."""
         self.residual(self.state(u), f.array)
 
-    def cell_matrices(self, state: State) -> CellMatrices:
+    def cell_matrices(self, state: State, of_term: Any = None) -> CellMatrices:
+        """`of_term` gives a term's in place of its own `matrices`."""
         try:
             with np.errstate(all="ignore"):
                 for term in self._terms:
-                    yield from term.matrices(state)
+                    yield from of_term(term) if of_term else term.matrices(state)
         except Exception as error:
             self.failure = error
             if self.space.owned:

@@ -9,14 +9,19 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from .._pde import Array
-from .derivatives import Outputs
 from .exchange import NodeValues
 from .patches import Patch, Rule, combine, patches, quadrature_order
+from .physics import Slopes
 from .reference import Tables
 from .space import Space
 
 _POINTS_IN_A_BATCH = 9216
 _FEWEST_ALIKE = 64
+
+#: What multiplies a pair of tabulated derivatives, (the trial function's, the test function's), in
+#: the Jacobian. The derivative 0 is the value. Each factor is (points, cells), or 1 long
+#: where it is constant.
+Factors = dict[tuple[int, int], Array]
 
 
 @dataclass
@@ -34,11 +39,6 @@ class Batch:
     def cells(self) -> Array:
         return self.patch.cells
 
-    @property
-    def axes(self) -> Array:
-        """[k]: the change in ∇u for a unit change in the k-th tabulated derivative."""
-        return np.eye(self.patch.mesh.dimension)[..., None, None]
-
     def state(self, node_values: NodeValues) -> tuple[Array, Array]:
         """u and ∇u at the quadrature points."""
         fields = self._tabulated(node_values)
@@ -49,36 +49,50 @@ class Batch:
         return self._tabulated(node_values)[None]
 
     def _tabulated(self, node_values: NodeValues) -> Array:
-        fields = _product(self.tables.evaluate, node_values[self.nodes])
+        fields = product(self.tables.evaluate, node_values[self.nodes])
         return fields.reshape(*self.tables.basis.shape[:2], -1)
 
     def value(self, node_values: NodeValues) -> Array:
-        return _product(self.tables.basis[0], node_values[self.nodes])
+        return product(self.tables.basis[0], node_values[self.nodes])
 
     def integrate(self, flux: Array | None, source: Array | None) -> Array:
         """Each cell's share of the residual, from the values at its quadrature points."""
-        total = np.zeros(self.nodes.shape)
+        total = None
         if flux is not None:
             flux = self.pull_back_flux(flux).reshape(-1, len(self.cells))
-            total = _product(self.tables.integrate_flux, flux, total)
+            total = product(self.tables.integrate_flux, flux, total)
         if source is not None:
-            total = _product(self.tables.integrate_source, self.pull_back_source(source), total)
+            total = product(self.tables.integrate_source, self.pull_back_source(source), total)
+        assert total is not None
         return total
 
-    def integrate_slopes(self, slopes: list[Outputs]) -> Array:
-        """A row for each cell's matrix, from the derivatives of (flux, source) at its points."""
-        used_tables, used_parts = [], []
-        for tables, (flux, source) in zip(self.tables.integrate_derivatives, slopes, strict=True):
+    def factors(self, of_flux: Slopes, of_source: Slopes) -> Factors:
+        found = {}
+        both = zip(self.along_axes(of_flux), self.along_axes(of_source), strict=True)
+        for trial, (flux, source) in enumerate(both):
             parts = [None if source is None else self.pull_back_source(source)]
             parts += [] if flux is None else list(self.pull_back_flux(flux))
-            for table, part in zip(tables, parts, strict=False):
+            for test, part in enumerate(parts):
                 # Most PDEs leave about half of these derivatives zero.
                 if part is not None and (part[0, 0] or part.any()):
-                    used_tables.append(table)
-                    used_parts.append(part)
-        if not used_parts:
-            return np.zeros((len(self.cells), len(self.nodes) ** 2))
-        return np.concatenate(used_parts).T @ np.concatenate(used_tables)
+                    found[trial, test] = part
+        return found
+
+    def matrices(self, factors: Factors, tables: Tables | None = None) -> Array:
+        """A row for each cell's matrix. `tables` may be those of a subspace."""
+        tables, count = tables or self.tables, len(self.cells)
+        if not factors:
+            return np.zeros((count, tables.basis.shape[-1] ** 2))
+        rows = [np.broadcast_to(factor, (len(factor), count)) for factor in factors.values()]
+        pairs = [
+            tables.on_cell[key].reshape(1, -1) if len(factor) == 1 else tables.pairs[key]
+            for key, factor in factors.items()
+        ]
+        return np.concatenate(rows).T @ np.concatenate(pairs)
+
+    def along_axes(self, slopes: Slopes) -> Slopes:
+        """By u and the tabulated derivatives, from those by u and ∇u."""
+        return slopes
 
     def pull_back_flux(self, flux: Array) -> Array:
         return flux
@@ -90,9 +104,12 @@ class Batch:
 class MixedBatch(Batch):
     """Cells of any shapes: `tables` are the reference cell's, and each point is mapped."""
 
-    @property
-    def axes(self) -> Array:
-        return self.patch.inverse
+    def along_axes(self, slopes: Slopes) -> Slopes:
+        used = [(index, slope) for index, slope in enumerate(slopes[1:]) if slope is not None]
+        if not used:
+            return slopes
+        terms = ([axis[index] * slope for index, slope in used] for axis in self.patch.inverse)
+        return [slopes[0], *(sum(others, first) for first, *others in terms)]
 
     def state(self, node_values: NodeValues) -> tuple[Array, Array]:
         u, derivatives = super().state(node_values)
@@ -110,12 +127,12 @@ class MixedBatch(Batch):
         return source * self.patch.volume
 
 
-def _product(table: Array, values: Array, total: Array | None = None) -> Array:
+def product(table: Array, values: Array, total: Array | None = None) -> Array:
     """table @ values, added to `total`. For such thin tables, matmul takes 40% longer."""
-    if total is None:
-        total = np.zeros((len(table), values.shape[1]))
+    kept = float(total is not None)
+    total = np.empty((len(table), values.shape[1])) if total is None else total
     values = values.astype(float, casting="same_kind", copy=False)
-    return dgemm(1.0, values.T, table.T, 1.0, total.T, overwrite_c=True).T
+    return dgemm(1.0, values.T, table.T, kept, total.T, overwrite_c=True).T
 
 
 def _group_translates(edges: Array) -> tuple[list[Array], Array]:

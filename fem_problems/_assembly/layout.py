@@ -15,17 +15,21 @@ from .._mesh.shapes import Shape, count_functions, snapped, values_at
 from .._pde import Array
 
 
-def _entities(element: skfem.Element) -> list[tuple[list[int], int]]:
-    """In the order of the slots: the corners of each vertex, edge, facet and the cell, with its
-    number of slots.
+def entities_of(element: skfem.Element) -> list[tuple[list[list[int]], int]]:
+    """In the order of the slots: the vertices, edges, facets and the cell, by their corners, and
+    the number of slots on each of that kind.
     """
     cell, corners = element.refdom, range(element.refdom.nnodes)
     return [
-        *(([corner], element.nodal_dofs) for corner in corners),
-        *((edge, element.edge_dofs) for edge in cell.edges or ()),
-        *((facet, element.facet_dofs) for facet in cell.facets),
-        (list(corners), element.interior_dofs),
+        ([[corner] for corner in corners], element.nodal_dofs),
+        (cell.edges or [], element.edge_dofs),
+        (cell.facets, element.facet_dofs),
+        ([list(corners)], element.interior_dofs),
     ]
+
+
+def _entities(element: skfem.Element) -> list[tuple[list[int], int]]:
+    return [(corners, count) for kind, count in entities_of(element) for corners in kind]
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ def zero_matrix(space: Space) -> PETSc.Mat:
     return matrix
 
 
-def _projected(matrices: Array, weights: Array) -> Array:
+def projected(matrices: Array, weights: Array) -> Array:
     fine, coarse = weights.shape
     halves = (matrices.reshape(-1, fine) @ weights).reshape(-1, fine, coarse)
     return (weights.T @ halves).reshape(len(matrices), -1)
@@ -68,7 +68,7 @@ def fill(targets: Sequence[Target], cell_matrices: CellMatrices) -> None:
             nodes = space.cell_nodes.T[cells]
             columns = space.numbers[nodes]
             rows = np.where(nodes < space.owned, columns, -1)
-            values = matrices if weights is None else _projected(matrices, weights)
+            values = matrices if weights is None else projected(matrices, weights)
             matrix.setValuesRCV(rows, columns, values, addv=True)
     for target in targets:
         target.matrix.assemble()

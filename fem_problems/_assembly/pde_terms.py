@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._pde import PDE, Array
-from .cells import Batch
+from .cells import Batch, Factors
 from .derivatives import slopes, step_for
 from .functions import Function
 from .matrices import CellMatrices
@@ -36,7 +36,7 @@ class Interior:
     def __init__(
         self, pde: PDE, space: Space, batches: list[Batch], parameters: Parameters
     ) -> None:
-        self._physics, self._batches = Physics(pde, space.mesh.dimension), batches
+        self._physics, self._batches = Physics(pde), batches
         self._parameters, self._given_capacity = parameters, pde.capacity
         if isinstance(pde.capacity, Mapping):
             check_covers(space.mesh, pde.capacity, "the capacity")
@@ -56,14 +56,18 @@ class Interior:
             yield batch.nodes, batch.integrate(flux, source)
 
     def matrices(self, state: State) -> CellMatrices:
+        return ((batch.cells, batch.matrices(factors)) for batch, factors in self.factors(state))
+
+    def factors(self, state: State) -> Iterator[tuple[Batch, Factors]]:
         for batch in self._batches:
             setting = _setting(self._parameters, batch.patch)
-            found = self._physics.derivatives(*batch.state(state.values), setting, batch.axes)
+            of_flux, (by_u, *others) = self._physics.derivatives(
+                *batch.state(state.values), setting
+            )
             if state.shift:
-                flux, source = found[0]
                 stored = state.shift * self._capacity(batch.patch)
-                found[0] = flux, -stored if source is None else source - stored
-            yield batch.cells, batch.integrate_slopes(found)
+                by_u = -stored if by_u is None else by_u - stored
+            yield batch, batch.factors(of_flux, [by_u, *others])
 
 
 def _facets(space: Space, name: str) -> list[Patch]:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from skfem.assembly import Dofs
 
 from .._collective import together
 from .._mesh.part import MeshPart
@@ -21,6 +20,7 @@ from .conditions import Conditions
 from .exchange import NodeValues, Owners
 from .functions import value_of
 from .layout import Layout
+from .numbering import check_continuity, nodes_in_order_of_use
 
 _FIXED = -1
 
@@ -33,21 +33,28 @@ class Space:
     """
 
     def __init__(
-        self, mesh: MeshPart, layout: Layout, dirichlet: Conditions, known: Mapping[str, Any]
+        self,
+        mesh: MeshPart,
+        layout: Layout,
+        dirichlet: Conditions,
+        known: Mapping[str, Any],
+        warns: bool = True,
     ) -> None:
         self.mesh, self.comm, self.layout = mesh, mesh.comm, layout
         self.dirichlet, self._known = dirichlet, known
         counts = np.zeros((len(dirichlet), 2), int)
         with together(self.comm):
-            _check_continuity(mesh, layout)
-            nodes, (cell, slot) = _nodes_in_order_of_use(mesh, layout)
+            check_continuity(mesh, layout)
+            nodes, (cell, slot) = nodes_in_order_of_use(mesh, layout)
             is_fixed = np.zeros(len(cell), bool)
             for condition, count in zip(dirichlet, counts, strict=True):
                 is_fixed[fixed := condition.values(mesh, layout, nodes, known)[0]] = True
                 count[:] = len(fixed), condition.name == "boundary" and not condition.mask.any()
-        self._warn_of_idle_conditions(self.comm.allreduce(counts))
-        lowest = np.array([mesh.cells[corners].min(axis=0) for corners in layout.support])
-        owners = mesh.vertex_owners[lowest[slot, cell]]
+        if warns:
+            self._warn_of_idle_conditions(self.comm.allreduce(counts))
+        supports, support_of = np.unique(layout.support, axis=0, return_inverse=True)
+        lowest = np.array([mesh.cells[corners].min(axis=0) for corners in supports])
+        owners = mesh.vertex_owners.astype(np.int32)[lowest][support_of.ravel()[slot], cell]
         owned = (owners == self.comm.rank) & ~is_fixed
         self.owned = int(owned.sum())
         self.size = self.comm.allreduce(self.owned)
@@ -56,9 +63,8 @@ class Space:
         self._owners = Owners(mesh, nodes, owners, (cell, slot))
         self._owners.complete(numbers)
 
-        order = np.argsort(
-            np.where(owned, 0, np.where(numbers == _FIXED, 2, 1)).astype(np.int8), kind="stable"
-        )
+        kinds = owned, ~owned & (numbers != _FIXED), numbers == _FIXED
+        order = np.concatenate([np.flatnonzero(kind) for kind in kinds])
         place = np.empty(len(order), np.int32)
         place[order] = np.arange(len(order))
         self._owners.renumber(place)
@@ -70,7 +76,7 @@ class Space:
         #: For each fixed node. Only its owner has all the cells around it.
         self.owns_fixed = owners[order[self.free :]] == self.comm.rank
         #: A cell and a slot in it, for each owned unknown.
-        self.homes = tuple(index[order[: self.owned]].astype(np.int32) for index in (cell, slot))
+        self.homes = cell[owned], slot[owned]
         self.block_size = self._block_size()
         self._values, self._sums = self.new_node_values(), self.new_node_values()
         self._scatter = self._ghost_scatter()
@@ -109,9 +115,8 @@ class Space:
         return scatter
 
     def of_degree(self, degree: int) -> Space:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they have been given
-            return Space(self.mesh, self.layout.lowered(degree), self.dirichlet, self._known)
+        layout = self.layout.lowered(degree)
+        return Space(self.mesh, layout, self.dirichlet, self._known, warns=False)
 
     def values_when(self, known: Mapping[str, Any]) -> Array:
         """At the fixed nodes, for these parameters."""
@@ -196,6 +201,14 @@ class Space:
         self._scatter.end(u, values.ghosts)
         return values
 
+    def update_ghosts(self, values: NodeValues) -> None:
+        """From the owners' own entries."""
+        owned = PETSc.Vec().createWithArray(
+            values.array[: self.owned], (self.owned, self.size), comm=self.comm
+        )
+        self._scatter.scatter(owned, values.ghosts)
+        owned.destroy()
+
     def cell_values(self, u: PETSc.Vec) -> Array:
         """(slots, cells), with the Dirichlet values."""
         return self.node_values(u).array.real[self.cell_nodes]
@@ -226,36 +239,3 @@ class Space:
     def destroy(self) -> None:
         for thing in (self._scatter, self._values, self._sums):
             thing.destroy()
-
-
-def _nodes_in_order_of_use(mesh: MeshPart, layout: Layout) -> tuple[Array, tuple[Array, Array]]:
-    """scikit-fem's nodes, renumbered so that neighbours are close in memory, and their homes."""
-    if not mesh.cells.size:
-        return np.empty((layout.size, 0), int), (np.empty(0, int), np.empty(0, int))
-    nodes = Dofs(mesh.as_skfem(), layout.element).element_dofs
-    first_use = np.full(nodes.max() + 1, nodes.size)
-    # Of repeated indices the last one holds.
-    first_use[nodes.T.ravel()[::-1]] = np.arange(nodes.size)[::-1]
-    order = np.argsort(first_use)
-    number = np.empty(len(order), np.int32)
-    number[order] = np.arange(len(order))
-    return number[nodes], np.divmod(first_use[order], layout.size)
-
-
-def _check_continuity(mesh: MeshPart, layout: Layout) -> None:
-    """With several unknowns on an edge, the cells on its two sides must run along it one way."""
-    on_edges = layout.support.sum(axis=1) == 2
-    most = max(on_edges[component.slots].sum() for component in layout.components)
-    if mesh.dimension != 2 or most <= len(mesh.shape.facets):
-        return
-    ends = [
-        sorted(e, key=lambda k: tuple(mesh.shape.reference.p[::-1, k])) for e in mesh.shape.facets
-    ]
-    starts, stops = mesh.cells[np.transpose(ends)].reshape(2, -1).astype(np.int64)
-    if (starts < stops).all():
-        return
-    if np.isin(starts * mesh.points.shape[1] + stops, stops * mesh.points.shape[1] + starts).any():
-        raise ValueError(
-            f"{layout.name} is not continuous on this mesh, where neighbours run along an edge in "
-            "opposite directions: use degree 2, or triangles whose corners ascend"
-        )

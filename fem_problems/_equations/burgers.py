@@ -1,6 +1,6 @@
 import numpy as np
 
-from .._pde import PDE, Array
+from .._pde import PDE, Array, SuggestedStart
 
 _VISCOSITY = 0.02
 
@@ -35,5 +35,5 @@ def burgers() -> PDE:
         source=lambda u, grad: -u * (grad[0] + grad[1]),
         load=_load,
         exact=_exact,
-        start=PDE(flux=_flux, load=_load),
+        start=SuggestedStart(flux=_flux, load=_load),
     )

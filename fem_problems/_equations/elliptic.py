@@ -1,6 +1,6 @@
 import numpy as np
 
-from .._pde import PDE
+from .._pde import PDE, SuggestedStart
 
 
 def elliptic() -> PDE:
@@ -10,5 +10,5 @@ def elliptic() -> PDE:
         flux=lambda u, grad: (1 + u * u) * grad,
         source=lambda u, grad: -u,
         load=load,
-        start=PDE(source=lambda u, grad: -u, load=load),
+        start=SuggestedStart(source=lambda u, grad: -u, load=load),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
@@ -19,6 +19,25 @@ RENAMED_BOUNDARY = (
     'its group "boundary" is not the whole boundary, which that name always means; '
     f'the group is called "{OWN_BOUNDARY}"'
 )
+
+
+class Coarsening(NamedTuple):
+    """A mesh of cells twice as wide. Its vertices are among the fine ones, with the same owners."""
+
+    mesh: MeshPart
+    #: For each fine cell, the coarse one that holds its centre.
+    parents: Array
+    #: For each fine cell, an index into `corners`.
+    kinds: Array
+    #: (kinds, dimension, corners): a fine cell's, in the reference coordinates of its parent.
+    corners: Array
+
+    def of_cells(self, cells: Array) -> Coarsening:
+        """For these fine cells, with their parents in the order of first use."""
+        used, firsts, parents = np.unique(self.parents[cells], True, True)
+        order = np.argsort(firsts)
+        coarse = self.mesh.selected(used[order])
+        return Coarsening(coarse, np.argsort(order)[parents], self.kinds[cells], self.corners)
 
 
 @dataclass(frozen=True)
@@ -45,6 +64,8 @@ class MeshPart:
     curved_nodes: Array | None = None
     #: On rank 0, gives the whole mesh.
     whole: Callable[[], skfem.Mesh] | None = None
+    #: Where it came from refinement, or is a square.
+    coarser: Coarsening | None = None
 
     @property
     def dimension(self) -> int:
@@ -147,7 +168,13 @@ class MeshPart:
             picked(self.subdomains),
             picked(self.far_sides),
             None if self.curved_nodes is None else self.curved_nodes[..., cells],
+            coarser=self.coarser and self.coarser.of_cells(cells),
         )
+
+    def on_all_levels(self, change: Callable[[MeshPart], MeshPart]) -> MeshPart:
+        coarser = self.coarser
+        coarser = coarser and coarser._replace(mesh=coarser.mesh.on_all_levels(change))
+        return change(replace(self, coarser=coarser))
 
 
 def undivided(points: Array, cells: Array, *named: dict[str, Array], nodes: Any) -> MeshPart:

@@ -45,7 +45,11 @@ def _parts(mesh: MeshPart, ranks: int) -> list[MeshPart]:
     # Neighbours close in memory make the assembler's gathers fast, and ILU good.
     number = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
     order = np.lexsort(np.sort(number[mesh.cells], axis=0)[::-1])
-    mesh = replace(mesh, comm=None, vertex_owners=_owners(graph, ranks))
+    of_vertex = _owners(graph, ranks)
+    # Refinement numbers the old vertices first.
+    mesh = mesh.on_all_levels(
+        lambda level: replace(level, comm=None, vertex_owners=of_vertex[: level.points.shape[1]])
+    )
     owners = mesh.vertex_owners[mesh.cells[:, order]]
     return [mesh.selected(order[(owners == rank).any(axis=0)]) for rank in range(ranks)]
 
@@ -58,4 +62,5 @@ def deal(make: Callable[[], tuple[MeshPart, Callable[[], skfem.Mesh]]], comm: MP
         if comm.rank == 0:
             mesh, whole = make()
             parts = _parts(mesh, comm.size)
-    return replace(comm.scatter(parts), comm=comm, whole=whole)
+    part = comm.scatter(parts).on_all_levels(lambda level: replace(level, comm=comm))
+    return replace(part, whole=whole)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from skfem.assembly import Dofs
 
 from .._pde import Array
-from .part import MeshPart, undivided
+from .part import Coarsening, MeshPart, undivided
 from .shapes import TETRA, TRIANGLE, Shape, values_at
 
 # A tetrahedron's nodes of degree 2 at the two ends of each inner diagonal.
@@ -87,10 +88,23 @@ def refined(mesh: MeshPart) -> MeshPart:
     if shape is TETRA:  # the shortest keeps the cells in good shape
         lengths = [np.square(points[:, numbers[a]] - points[:, numbers[b]]) for a, b in _DIAGONALS]
         diagonals = np.sum(lengths, axis=1).argmin(axis=0)
-    pieces = []
+    pieces, parents = [], []
     for diagonal in np.unique(diagonals):
         cells = np.flatnonzero(diagonals == diagonal)
         for child in _children(shape, diagonal):
             corners = element.doflocs[child].T
             pieces.append(_sub_cells(mesh, cells, corners, numbers[np.ix_(child, cells)]))
-    return with_sorted_triangles(_joined(points, pieces))
+            parents.append(cells)
+    fine = with_sorted_triangles(_joined(points, pieces))
+    return replace(fine, coarser=_coarsening(mesh, fine, numbers, np.concatenate(parents)))
+
+
+def _coarsening(coarse: MeshPart, fine: MeshPart, numbers: Array, parents: Array) -> Coarsening:
+    """`numbers` are the fine vertices at each coarse cell's nodes of degree 2."""
+    nodes = np.zeros(fine.cells.shape, np.int8)
+    for node, vertices in enumerate(numbers):
+        nodes[fine.cells == vertices[parents]] = node
+    keys = np.ravel_multi_index(tuple(nodes), [len(numbers)] * len(nodes))
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    corners = coarse.shape.element(2).doflocs[nodes[:, firsts]].transpose(1, 2, 0)
+    return Coarsening(coarse, parents, kinds.astype(np.int16), corners)

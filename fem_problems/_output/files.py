@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import html
 import math
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def write_vtu(path: Path, samples: Samples, shapes: Mapping[str, tuple[int, ...]
     parts = np.split(values, np.cumsum(list(map(math.prod, shapes.values())))[:-1], axis=1)
     data = {
         # meshio puts a name into its XML as it stands.
-        escape(name, {'"': "&quot;"}): _in_space(part, shape)
+        html.escape(name): _in_space(part, shape)
         for (name, shape), part in zip(shapes.items(), parts, strict=True)
     }
     kind = shape_with(points.shape[1], cells.shape[1]).name

@@ -85,4 +85,4 @@ def unconfirmed(where: str = "") -> RuntimeError:
 
 def pass_on_warning(warning: str) -> None:
     """On every rank, since a filter may make it an error."""
-    warnings.warn(warning, RuntimeWarning, stacklevel=4)
+    warnings.warn(warning, RuntimeWarning, stacklevel=3)

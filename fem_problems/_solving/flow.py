@@ -42,12 +42,20 @@ def skew_sizes(matrix: PETSc.Mat) -> Array:
     return np.sqrt(sum(abs(_skew_sample(matrix, random)) ** 2 for _ in range(_SAMPLES)) / _SAMPLES)
 
 
-def flow_in(matrix: PETSc.Mat) -> Flow:
+def skew_share(matrix: PETSc.Mat) -> float:
+    """The skew part of a row over its diagonal, at the worst. It goes as the cell Péclet number."""
     comm, diagonal = matrix.comm.tompi4py(), matrix.getDiagonal()
     with np.errstate(all="ignore"):
         shares = _skew_sample(matrix, np.random.default_rng(comm.rank)) / diagonal.array_r
     diagonal.destroy()
     largest = float(abs(shares).max(initial=0))
     # NaN comes from a zero on the diagonal, or from the matrix. GAMG can take neither.
-    largest = comm.allreduce(np.inf if np.isnan(largest) else largest, MPI.MAX)
-    return Flow.NONE if largest <= _SYMMETRIC else Flow.RESOLVED if largest <= 1 else Flow.DOMINANT
+    return comm.allreduce(np.inf if np.isnan(largest) else largest, MPI.MAX)
+
+
+def flow_of(share: float) -> Flow:
+    return Flow.NONE if share <= _SYMMETRIC else Flow.RESOLVED if share <= 1 else Flow.DOMINANT
+
+
+def flow_in(matrix: PETSc.Mat) -> Flow:
+    return flow_of(skew_share(matrix))

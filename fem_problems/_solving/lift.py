@@ -89,6 +89,10 @@ class Lift:
         nudge = self._clipped(end + _SHARE * nudge) - end
         return not self._agree(self._f(0, nudge) - self._before, self._f(1, nudge) - after, rows)
 
+    def linear_residual(self) -> Array:
+        """After `is_needed`: the size of f in each row, had the change no more than its effect."""
+        return abs(self._before) + self.effect
+
     def carry(self, snes: PETSc.SNES, out: PETSc.Vec) -> bool:
         """After `is_needed`, with a SNES of the same residual. Whether it has changed `out`."""
         space, bounds = self._space, self._bounds

@@ -13,10 +13,11 @@ from petsc4py import PETSc
 from .._assembly.assembler import Assembler
 from .._assembly.interpolation import interpolation
 from .._assembly.matrices import Target, fill, zero_matrix
+from .._assembly.origins import marked
 from .._assembly.parameters import Parameters
+from .._assembly.vectors import vector_of
 from .._pde import PDE
-from .flow import Flow
-from .multigrid import use_algebraic_multigrid
+from . import coarse_solver
 from .options import defaults
 from .owner import Owner
 
@@ -51,7 +52,7 @@ class _TwoLevels:
         self._multigrid = owner.keep(PETSc.PC().create(fine.comm))
         self._multigrid.setOptionsPrefix("start_")
         self._multigrid.setOperators(matrix)
-        options = use_algebraic_multigrid(self._multigrid, coarse, Flow.NONE)
+        options = coarse_solver.choose(self._multigrid, coarse, skew=0.0)
         with defaults(self._multigrid, options):
             self._multigrid.setFromOptions()
             self._multigrid.setUp()
@@ -65,7 +66,17 @@ class _TwoLevels:
             self._interpolation.multAdd(self._correction, out, out)
 
 
-def solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
+def initial_guess(assembler: Assembler, is_zero: bool = False) -> PETSc.Vec:
+    """A new vector: what the equations' `start` gives, or zero."""
+    equations, space = assembler.equations, assembler.space
+    if isinstance(equations.start, PDE) and not is_zero:
+        return marked(_solve_linear(equations.start, assembler), space, space.fixed.copy())
+    if isinstance(equations, PDE):
+        return marked(space.vector(), space, None)
+    return vector_of(equations.start, space)
+
+
+def _solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
     """On the problem's space, with its parameters unless the PDE has its own."""
     space, parameters = problem.space, problem.parameters
     if pde.parameters:

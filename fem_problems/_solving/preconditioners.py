@@ -14,6 +14,7 @@ from .._assembly.space import Space
 from .._assembly.terms import State
 from .._weak_form import WeakForm
 from . import multigrid, saddle_point
+from .coarse_solver import use_ilu
 from .factorization import factorization_options, use_lu
 from .options import is_set
 
@@ -46,7 +47,7 @@ def _candidate(pc: PETSc.PC, assembler: Assembler) -> tuple[str, dict[int, int]]
 def choose(pc: PETSc.PC, assembler: Assembler, may_use_multigrid: bool = True) -> dict[str, Any]:
     """Before the PC reads its options. Gives those that it should have while it is used."""
     space, (kind, limits) = assembler.space, _candidate(pc, assembler)
-    fallback = use_lu if isinstance(assembler.equations, WeakForm) else multigrid.use_ilu
+    fallback = use_lu if isinstance(assembler.equations, WeakForm) else use_ilu
     options: dict[str, Any] = {}
     if not is_set(pc, _OPTIONS_AGAINST):
         if may_use_multigrid and space.size > limits.get(space.mesh.dimension, np.inf):
@@ -113,7 +114,7 @@ def refill(
     is_filled: bool = False,
 ) -> None:
     space = assembler.space
-    multigrid.refill(pc, space, operators, assembler.cell_matrices(state), is_filled)
+    multigrid.refill(pc, assembler, state, operators, is_filled)
     if pc.getType() != "fieldsplit" or len(space.layout.components) == 1:
         return
     if pc.getAttr("has_splits") or is_set(pc, r"pc_fieldsplit_(\d+_fields|detect_.*)"):

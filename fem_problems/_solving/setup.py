@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.matrices import zero_matrix
+from .._assembly.matrix_free import MatrixFreeJacobian
 from .._assembly.terms import State
 from .._pde import PDE
 from . import preconditioners
@@ -19,12 +20,19 @@ from .settings import is_reduced_newton, select, uses_pc
 _RESIDUAL_PRODUCTS = 3.0
 
 
-def attach(solver: Any, snes_of: Callable[[Any], PETSc.SNES], assembler: Assembler) -> PETSc.Vec:
+def attach(
+    solver: Any,
+    snes_of: Callable[[Any], PETSc.SNES],
+    assembler: Assembler,
+    is_matrix_free: bool = False,
+) -> PETSc.Vec:
     """Give a SNES or TS a DM, so that it makes a matrix only if it needs one. Gives a vector."""
     space = assembler.space
     layout, residual = PETSc.DMShell().create(space.comm), space.vector()
     layout.setGlobalVector(residual)
-    layout.setCreateMatrix(lambda _: zero_matrix(space))
+    layout.setCreateMatrix(
+        lambda _: MatrixFreeJacobian(assembler).matrix() if is_matrix_free else zero_matrix(space)
+    )
     solver.setDM(layout)
     if isinstance(assembler.equations, PDE):
         # For a solver that weighs residuals against matrix products. PETSc counts neither.
@@ -33,7 +41,9 @@ def attach(solver: Any, snes_of: Callable[[Any], PETSc.SNES], assembler: Assembl
 
 
 def make_snes(
-    assembler: Assembler, state_of: Callable[[PETSc.Vec], State] | None = None
+    assembler: Assembler,
+    state_of: Callable[[PETSc.Vec], State] | None = None,
+    is_matrix_free: bool = False,
 ) -> PETSc.SNES:
     state = state_of or assembler.state
 
@@ -43,7 +53,7 @@ def make_snes(
         snes.setAttr("has_jacobian", True)
 
     snes = PETSc.SNES().create(assembler.space.comm)
-    residual = attach(snes, lambda itself: itself, assembler)
+    residual = attach(snes, lambda itself: itself, assembler, is_matrix_free)
     snes.setFunction(lambda _, u, f: assembler.residual(state(u), f.array), residual)
     snes.setJacobian(refill)
     return snes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -17,13 +18,15 @@ from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
 from .confirmation import End, Linearization, Start, is_same, is_solved
+from .factorization import use_lu
 from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning, unconfirmed
 from .lift import Lift
 from .options import defaults, is_set
 from .owner import Owner
-from .rounding import Rows
+from .rounding import Rows, norm
 from .settings import check_keeps_bounds, set_tolerances, takes_newtons_steps
 from .setup import equip, make_snes
+from .shortcut import Shortcut, stop_at_the_goal
 
 # Full steps that have not converged by then are wandering.
 _MOST_FULL_STEPS = 30
@@ -31,6 +34,7 @@ _MOST_FULL_STEPS = 30
 _FURTHER_SOLVES, _FURTHER_FALL = 6, 1e-4
 # So a solve ends that has reached the level of rounding before its tolerance.
 _STALLED = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
+_FALL_FROM_A_GUESS = 1e-2
 _OPTIONS_OF_THE_TEST = "snes_([ras]tol|convergence_test|norm_schedule)"
 
 
@@ -55,10 +59,15 @@ class Solver(Owner):
         atol: float | None,
         bounds: Bounds | None = None,
         line: ProgressLine | None = None,
+        *,
+        is_coarse: bool = False,
+        shortcut: Shortcut | None = None,
     ) -> None:
+        """A shortcut has one plan, and gives up early. A coarse solve is for a guess."""
         super().__init__()
+        self._is_coarse, self._shortcut = is_coarse, shortcut
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
-        self._is_unconfirmed = self._has_succeeded = self._has_warned = False
+        self._is_unconfirmed = self._has_succeeded = self.has_warned = False
         self._bounds, self._line, self._first_norm = bounds, line, 0.0
         self._residual = assembler.residual_of
         self._make(_Plan(True, True))
@@ -66,10 +75,14 @@ class Solver(Owner):
         multigrid = [True, False][: 1 + preconditioners.has_fallback(snes.getKSP().getPC())]
         full_steps = [True, False][: 1 + self._has_full_steps]
         self._plans = list(itertools.starmap(_Plan, itertools.product(multigrid, full_steps)))
+        del self._plans[1 if shortcut else len(self._plans) :]
 
     def _make(self, plan: _Plan) -> None:
         self.close()
-        self._plan, self._snes = plan, (snes := self.keep(make_snes(self._assembler)))
+        is_matrix_free = bool(self._shortcut and self._shortcut.is_matrix_free)
+        snes = self.keep(make_snes(self._assembler, is_matrix_free=is_matrix_free))
+        self._plan, self._snes = plan, snes
+        snes.setOptionsPrefix("nested_" if self._is_coarse else None)
         self._u = self.keep(self._assembler.space.vector())
         self._options = equip(
             snes, self._assembler, self._method, self._bounds, plan.may_use_multigrid
@@ -77,6 +90,10 @@ class Solver(Owner):
         pc = snes.getKSP().getPC()
         self.callback(preconditioners.release, pc)
         self._options |= preconditioners.options_of_a_first_attempt(pc)
+        if self._is_coarse and self._assembler.space.mesh.dimension < 3 and not pc.getType():
+            use_lu(pc)  # it is small, and ILU would take hundreds of steps
+        if self._shortcut:
+            self._options |= self._shortcut.equip(snes)
         snes.setAttr("shows_warnings", True)
         snes.setConvergenceHistory(reset=True)
         # Only the last of all failures is examined, except by a solver that knows of the bounds.
@@ -117,6 +134,8 @@ class Solver(Owner):
 
     def _run(self, u: PETSc.Vec) -> float:
         """Gives the least norm on the way."""
+        if self._shortcut:
+            stop_at_the_goal(self._snes)
         with self._solving():
             self._snes.solve(None, u)
         return float(np.fmin.reduce(self._snes.getConvergenceHistory()[0], initial=np.inf))
@@ -175,6 +194,20 @@ class Solver(Owner):
         self._assembler.failure = None  # at a point that only this test has visited
         return lift if is_needed else None
 
+    def _succeeds_from(self, guess: PETSc.Vec, given: PETSc.Vec, start: PETSc.Vec) -> bool:
+        """To the tolerances that a solve from `given` would have."""
+        space, snes, lift = self._assembler.space, self._snes, self._lift_of(given, start)
+        with self._assembler.checked():
+            f, rows = lift.linear_residual() if lift else self._rows(start).f, self._rows(guess)
+        first = Start(start, f, norm(space, f), rows.rounding_level)
+        enough = snes.rtol * first.norm
+        if self._confirms:  # by a Jacobian, and by a fall that owes nothing to a poor start
+            enough = min(enough, _FALL_FROM_A_GUESS * rows.norm)
+        if self._is_coarse:  # the next mesh's own error is larger than what this leaves
+            enough = max(enough, _FALL_FROM_A_GUESS * rows.norm)
+        snes.setTolerances(rtol=0)
+        return math.isfinite(first.norm) and self._converges(guess, first, enough)
+
     def _succeeds(self, given: PETSc.Vec, start: PETSc.Vec) -> bool:
         lift, carried, rows = self._lift_of(given, start), None, None
         for plan in self._plans:
@@ -198,17 +231,21 @@ class Solver(Owner):
             if self._converges(start, first, enough):
                 self._plans.sort(key=lambda other: other != plan)
                 self._has_succeeded = True
-                if self._warning and not self._has_warned:
-                    self._has_warned = True
-                    pass_on_warning(self._warning)
                 return True
         return bool(rows and self._is_newtons_answer(start, rows) and start.copy(self._u))
 
     def attempt(self, given: PETSc.Vec) -> PETSc.Vec | None:
-        """A new vector, or None if it does not converge from this start."""
-        space, self._is_unconfirmed = self._assembler.space, False
+        """A new vector, or None if it does not converge from this start, or a shortcut's guess."""
+        guess = self._shortcut and self._shortcut.guess
+        space, self._is_unconfirmed, self._warning = self._assembler.space, False, None
         with Owner() as scratch:
-            has_succeeded = self._succeeds(given, scratch.keep(space.vector()))
+            starts = given, scratch.keep(space.vector())
+            has_succeeded = (
+                self._succeeds_from(guess, *starts) if guess else self._succeeds(*starts)
+            )
+        if has_succeeded and self._warning and not self.has_warned:
+            self.has_warned = True
+            pass_on_warning(self._warning)
         return self._u.copy(space.vector()) if has_succeeded else None
 
     def failure(self) -> RuntimeError:

@@ -53,6 +53,8 @@ class Jacobian(ABC):
     fields: int
     #: The program answers a failed solve with a shorter time step.
     is_in_time_stepper: bool
+    #: Whether the program knows that J is regular at the first guess.
+    starts_regular = False
     #: M makes sense only inside the program's KSP.
     needs_own_ksp: bool
     #: The program's KSP is a short recurrence, which a long solve does not slow down.

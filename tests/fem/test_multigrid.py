@@ -6,7 +6,7 @@ import skfem
 from petsc4py import PETSc
 
 import fem_problems as fem
-from fem_problems._solving import multigrid, preconditioners
+from fem_problems._solving import coarse_solver, preconditioners
 from petsc_descent import GARM
 from support import WORLD
 
@@ -16,7 +16,7 @@ ILU = "ilu" if WORLD.size == 1 else "bjacobi"
 
 @pytest.fixture(autouse=True)
 def _small_problems_count_as_large(monkeypatch):
-    monkeypatch.setattr(multigrid, "_MOST_TO_FACTOR", 50)
+    monkeypatch.setattr(coarse_solver, "_MOST_TO_FACTOR", 50)
     monkeypatch.setattr(preconditioners, "_MOST_FOR_ILU", {2: 500})
 
 
@@ -78,12 +78,15 @@ def test_coarse_matrices_are_galerkins_after_each_jacobian(options):
 @pytest.mark.parametrize(
     ("words", "types"),
     [
-        ("", ("richardson", "sor", "gamg")),
-        ("-mg_levels_pc_type jacobi", ("chebyshev", "jacobi", "gamg")),
-        ("-mg_levels_ksp_type chebyshev", ("chebyshev", "sor", "gamg")),
+        ("", ("richardson", "sor", "mg")),
+        ("-mg_coarse_pc_type gamg", ("richardson", "sor", "gamg")),
+        ("-mg_coarse_pc_gamg_threshold 0.01", ("richardson", "sor", "gamg")),
+        ("-mg_levels_1_pc_type jacobi", ("chebyshev", "jacobi", "mg")),
+        ("-mg_levels_pc_type jacobi", ("chebyshev", "jacobi", "mg")),
+        ("-mg_levels_ksp_type chebyshev", ("chebyshev", "sor", "mg")),
         ("-mg_coarse_pc_type redundant", ("richardson", "sor", "redundant")),
-        ("-pc_mg_galerkin both -pc_mg_levels 9 -ksp_type fgmres", ("richardson", "sor", "gamg")),
-        ("-snes_mf_operator -snes_rtol 1e-9 -snes_type newtonls", ("richardson", "sor", "gamg")),
+        ("-pc_mg_galerkin both -pc_mg_levels 9 -ksp_type fgmres", ("richardson", "sor", "mg")),
+        ("-snes_mf_operator -snes_rtol 1e-9 -snes_type newtonls", ("richardson", "sor", "mg")),
     ],
 )
 def test_the_usual_options_hold_and_none_is_left_behind(words, types, options):
@@ -147,7 +150,7 @@ def test_solve_falls_back_on_ilu(monkeypatch):
         pc.setPythonContext(type("Fails", (), {"apply": lambda _, pc, x, y: y.set(np.nan)})())
         return {}
 
-    monkeypatch.setattr(multigrid, "use_algebraic_multigrid", useless)
+    monkeypatch.setattr(coarse_solver, "choose", useless)
     problem = fem.Problem(fem.poisson(), fem.unit_square(10), 3)
     assert problem.error(problem.solve()) < 1e-5
     PETSc.Options()["pc_type"] = "mg"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._drivers.ksp import NOISE_MARGIN
@@ -32,6 +32,7 @@ class Result:
     seconds: float
     advice: str
     solution: PETSc.Vec = field(repr=False)
+    is_nested: bool = False
 
 
 class _CountedMatrix:
@@ -103,8 +104,7 @@ def _run_ksp(ksp: PETSc.KSP, case: Case, choice: Choice, monitor: Monitor | None
     _select(ksp, choice, noise_level=case.noise_level)
     ksp.setTolerances(*_tolerances(case, choice), max_it=_MOST_ITERATIONS)
     ksp.setInitialGuessNonzero(x.norm() > 0)
-    case.choose_pc(ksp, choice.name)
-    ksp.setFromOptions()
+    case.set_from_options(ksp, choice.name)
     _prefer_true_residual(ksp)
     counted = _CountedMatrix(matrix)
     if not (driver := driver_of(ksp)):
@@ -146,8 +146,7 @@ def _run_snes(snes: PETSc.SNES, case: Case, choice: Choice, monitor: Monitor | N
         fill(*arguments)
 
     snes.setJacobian(counted_fill)
-    case.choose_pc(snes, choice.name)
-    snes.setFromOptions()
+    case.set_from_options(snes, choice.name)
     snes.setUp()  # allocates the matrix, which is part of the problem's set-up
     seconds = _timed_solve(snes, case, None, x, monitor)
     return _result(
@@ -160,10 +159,25 @@ def _run_snes(snes: PETSc.SNES, case: Case, choice: Choice, monitor: Monitor | N
     )
 
 
-def run_solver(case: Case, choice: Choice, monitor: Monitor | None = None) -> Result:
+def _run(case: Case, choice: Choice, monitor: Monitor | None) -> Result:
     is_ksp = choice.kind == "ksp"
     solver = PETSc.KSP().create(WORLD) if is_ksp else case.snes()
     result = (_run_ksp if is_ksp else _run_snes)(solver, case, choice, monitor)
     solver.destroy()
     PETSc.garbage_cleanup(PETSc.COMM_WORLD)
     return result
+
+
+def run_solver(case: Case, choice: Choice, monitor: Monitor | None = None) -> Result:
+    """All of a shortcut's time counts, with its initial guess, and also where it fails."""
+    start = time.perf_counter()
+    if (shortcut := case.shortcut(choice.name)) is None:
+        return _run(case, choice, monitor)
+    result = _run(shortcut, choice, monitor)
+    is_solved = result.converged and shortcut.accepts(result.solution)
+    seconds = max(WORLD.allgather(time.perf_counter() - start))
+    if is_solved:
+        return replace(result, seconds=seconds, is_nested=shortcut.is_nested)
+    del shortcut, result
+    result = _run(case, choice, monitor)
+    return replace(result, seconds=seconds + result.seconds)

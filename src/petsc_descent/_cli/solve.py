@@ -35,6 +35,7 @@ def run(request: argparse.Namespace) -> int:
     with default_options(case.default_options(choice.name)), closing(Progress()) as progress:
 
         def monitor(solver: Any, iteration: int, norm: float) -> None:
+            del history[iteration:]  # that of a shortcut which has failed
             history.append(norm)
             progress.monitor(solver, iteration, norm)
 
@@ -44,7 +45,7 @@ def run(request: argparse.Namespace) -> int:
     if request.plot:
         picture = case.picture(result.solution)
         on_first_rank(plots.draw, request.plot, result.method, history, picture)
-    scale, scale_name = _residual_scale(case)
+    scale, scale_name = _residual_scale(case, result)
     facts = _facts(case, result, scale)
     _warn_of_unused_options()
     summary = _summary(facts, result.advice, scale_name)
@@ -76,15 +77,14 @@ def _warn_of_empty_tolerance(kind: str) -> None:
         warn(f"-{kind}_rtol {rtol:g} asks for no fall in the residual; it should be below 1")
 
 
-def _residual_scale(case: Case) -> tuple[float, str]:
+def _residual_scale(case: Case, result: Result) -> tuple[float, str]:
     """What the residual is relative to, and its name."""
-    start = case.initial_guess()
-    if case.linear:
-        zero = start.duplicate()
+    if case.linear or result.is_nested:
+        zero = result.solution.duplicate()
         zero.set(0)
         if norm := case.residual_norm(zero):
             return norm, "the right-hand side"
-    return case.residual_norm(start), "the initial residual"
+    return case.residual_norm(case.initial_guess()), "the initial residual"
 
 
 def _facts(case: Case, result: Result, scale: float) -> dict[str, Any]:

@@ -85,6 +85,7 @@ class StoredJacobian(Jacobian):
             or calls.flag_if_present("KSPGetDiagonalScale", ksp)
         )
         self.is_in_time_stepper = calls.is_in_time_stepper(snes)
+        self.starts_regular = bool(snes.getAttr("starts_regular"))
         self._preconditioner.reuse(True)
         system.counts.update(dict.fromkeys(("rounds", "steps", "Krylov steps", "PC builds"), 0))
 

@@ -6,9 +6,6 @@ import argparse
 
 from ..arguments import GALLERY, PDES
 from .base import Case
-from .file import file_case
-from .gallery import gallery_case
-from .pde import PDECase
 
 _APPLIES_TO = {
     "n": (*PDES, "hilbert", "vandermonde", "shaw", "blur"),
@@ -32,10 +29,17 @@ def make_case(request: argparse.Namespace) -> Case:
     for flag, problems in _APPLIES_TO.items():
         if getattr(request, flag) is not None and name not in problems:
             raise ValueError(f"--{flag} does not apply to {name}, only to {', '.join(problems)}")
+    # Each kind of case has imports that take a tenth of a second.
     if request.matrix:
+        from .file import file_case
+
         return file_case(request.matrix, request.rhs)
     if name in GALLERY:
+        from .gallery import gallery_case
+
         return gallery_case(request)
+    from .pde import PDECase
+
     return PDECase(
         name, request.n, request.degree, request.velocity, request.mesh, request.refine or 0
     )

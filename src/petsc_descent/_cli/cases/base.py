@@ -19,6 +19,8 @@ class Case(ABC):
     #: (rtol, atol) on the true residual.
     tolerances: tuple[float, float]
     noise_level = 0.0
+    #: Whether the initial guess is a coarser level's solution, and so no scale for the residual.
+    is_nested = False
     #: Whether a method that needs symmetry is refused, not just warned, where there is none.
     insists_on_symmetry = False
 
@@ -26,8 +28,17 @@ class Case(ABC):
         """PETSc options that suit this problem, unless the user sets them."""
         return {}
 
-    def choose_pc(self, solver: Any, method: str) -> None:  # noqa: B027
-        """Before the KSP or SNES reads its options."""
+    def shortcut(self, method: str) -> Case | None:
+        """The same problem in a form that is faster to solve, but may fail where this does not."""
+        return None
+
+    def accepts(self, x: PETSc.Vec) -> bool:
+        """Whether a shortcut's solution stands."""
+        return True
+
+    def set_from_options(self, solver: Any, method: str) -> None:
+        """The KSP or SNES, over this problem's own choices."""
+        solver.setFromOptions()
 
     def prepare_pc(self, ksp: PETSc.KSP) -> None:  # noqa: B027
         """Give the PC what it needs besides the matrix. This counts as part of the solve."""

@@ -12,8 +12,14 @@ from typing import Any
 import numpy as np
 
 import fem_problems
+from fem_problems._assembly.matrix_free import MatrixFreeJacobian
 from fem_problems._output.samples import gather_samples
 from fem_problems._solving import preconditioners
+from fem_problems._solving.nested import nested_guess
+from fem_problems._solving.options import defaults
+from fem_problems._solving.setup import make_snes
+from fem_problems._solving.shortcut import LIMITS, Shortcut, is_allowed, stop_at_the_goal
+from fem_problems._solving.single_solve import coarse_solution
 
 from ..._petsc import PETSc
 from ..._solvers import SOLVERS
@@ -72,12 +78,23 @@ class PDECase(Case):
             pde = replace(pde, exact=pde.exact if _vanishes_on_boundary(pde.exact, mesh) else None)
         self.problem = fem_problems.Problem(pde, mesh, degree)
 
-    def choose_pc(self, solver: Any, method: str) -> None:
+    def shortcut(self, method: str) -> Case | None:
+        assembler = self.problem._assembler
+        if not is_allowed(assembler, method):
+            return None
+        # A relative tolerance is measured from the paper's guess.
+        may_nest = "snes_rtol" not in PETSc.Options().getAll()
+        guess = nested_guess(assembler, coarse_solution) if may_nest else None
+        shortcut = Shortcut.of(assembler.space, guess)
+        return shortcut and _ByShortcut(self, shortcut)
+
+    def set_from_options(self, solver: Any, method: str) -> None:
         if isinstance(solver, PETSc.KSP):
             if method not in _NOT_WITH_MULTIGRID:
                 preconditioners.choose(solver.getPC(), self.problem._assembler)
         elif method in SOLVERS or method.startswith("newton"):
             preconditioners.choose(solver.getKSP().getPC(), self.problem._assembler)
+        solver.setFromOptions()
 
     def prepare_pc(self, ksp: PETSc.KSP) -> None:
         assembler, operators = self.problem._assembler, ksp.getOperators()
@@ -135,3 +152,35 @@ class PDECase(Case):
 
     def is_symmetric(self) -> bool:
         return self._symmetric
+
+
+class _ByShortcut(PDECase):
+    def __init__(self, case: PDECase, shortcut: Shortcut) -> None:
+        self.problem, self.linear, self._symmetric = case.problem, case.linear, case._symmetric
+        self._assembler, self._shortcut = case.problem._assembler, shortcut
+        self._start, self.is_nested = shortcut.guess or case._start, bool(shortcut.guess)
+
+    def accepts(self, x: PETSc.Vec) -> bool:
+        return self.linear or self._shortcut.accepts(x)
+
+    def set_from_options(self, solver: Any, method: str) -> None:
+        if is_ksp := isinstance(solver, PETSc.KSP):
+            solver.getPC().setType("mg")
+        with defaults(solver, LIMITS if is_ksp else self._shortcut.equip(solver)):
+            solver.setFromOptions()
+        if not is_ksp:
+            stop_at_the_goal(solver)
+
+    @functools.cached_property
+    def _system(self) -> tuple[PETSc.Mat, PETSc.Vec]:
+        problem, zero, b = self.problem, self.problem.vector(), self.problem.vector()
+        problem.residual(zero, b)
+        zero.destroy()
+        b.scale(-1)
+        if self._shortcut.is_matrix_free:  # it is linearized together with the PC
+            return MatrixFreeJacobian(self._assembler).matrix(), b
+        problem.jacobian(self._start, matrix := problem.matrix())
+        return matrix, b
+
+    def snes(self) -> PETSc.SNES:
+        return make_snes(self._assembler, is_matrix_free=self._shortcut.is_matrix_free)

@@ -33,7 +33,10 @@ def note_singularity(
     """Sets the finding `SINGULAR_START`. `step` is Newton's from the first guess, before any line
     search, and its `length` is infinite if the linear solve has failed.
     """
-    if length < _LONGER * system.lasting.get(_LAST_SOUND, 0.0) or not _has_products(jacobian):
+    longest = (
+        math.inf if jacobian.starts_regular else _LONGER * system.lasting.get(_LAST_SOUND, 0.0)
+    )
+    if length < longest or not _has_products(jacobian):
         return
     mark, products = system.mark(), _Products(system, jacobian)
     is_unsolved = length == math.inf or not products.show_a_gain(start, step)

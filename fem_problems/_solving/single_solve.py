@@ -1,0 +1,68 @@
+"""One solve of a problem: by the shortcut where that is allowed, and then the usual way."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._assembly.assembler import Assembler
+from .linear_start import initial_guess
+from .nested import nested_guess
+from .owner import Owner
+from .shortcut import Shortcut, is_allowed
+from .solver import Solver
+
+# Asked of a coarse level, unless it has a guess of its own to gain on.
+_COARSE_FALL = 1e-5
+
+
+def _attempts(
+    assembler: Assembler,
+    make: Callable[..., Solver],
+    start: PETSc.Vec | None,
+    may_cut_short: bool,
+    is_relative: bool,
+    owner: Owner,
+) -> tuple[Solver, PETSc.Vec | None]:
+    """The last one's solver, and its result. `is_relative` if the start sets a given tolerance."""
+    own_start = functools.cache(lambda: start or owner.keep(initial_guess(assembler)))
+    guess = nested_guess(assembler, coarse_solution) if may_cut_short and not start else None
+    if may_cut_short and (shortcut := Shortcut.of(assembler.space, guess and owner.keep(guess))):
+        is_start_needed = is_relative or not guess
+        first = own_start() if is_start_needed else owner.keep(initial_guess(assembler, True))
+        # An error of the user's functions comes again the usual way, if at all.
+        with suppress(Exception), make(shortcut=shortcut) as solver:
+            if (u := solver.attempt(first)) and shortcut.accepts(u):
+                return solver, u
+    solver = owner.enter_context(make())
+    return solver, solver.attempt(own_start())
+
+
+def coarse_solution(assembler: Assembler) -> PETSc.Vec | None:
+    make = functools.partial(Solver, assembler, "GARM", _COARSE_FALL, None, is_coarse=True)
+    with Owner() as scratch:
+        solver, u = _attempts(assembler, make, None, is_allowed(assembler, "GARM"), False, scratch)
+        return None if solver.has_warned else u
+
+
+def solve_once(
+    assembler: Assembler,
+    method: Any,
+    tolerances: tuple[float | None, float | None],
+    start: PETSc.Vec | None,
+    **others: Any,
+) -> PETSc.Vec:
+    """Without a `start`, it begins from the equations' own. `others` are the `Solver`'s."""
+    make = functools.partial(Solver, assembler, method, *tolerances, **others)
+    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    may_cut_short = not others.get("bounds") and is_allowed(assembler, name)
+    is_relative = bool(tolerances[0]) or "snes_rtol" in PETSc.Options().getAll()
+    with Owner() as scratch:
+        solver, u = _attempts(assembler, make, start, may_cut_short, is_relative, scratch)
+        if u is None:
+            raise solver.failure()
+        return u

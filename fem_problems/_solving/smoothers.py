@@ -1,0 +1,55 @@
+"""Multigrid's smoothers, as PETSc's options."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._assembly.space import Space
+from .._mesh.stretch import is_stretched
+from .options import is_set
+
+Options = dict[str, Any]
+
+#: It needs no estimate of eigenvalues, and bears more convection than Chebyshev's method.
+GAUSS_SEIDEL: Options = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+#: On coarse enough levels any flow dominates, and ILU copes with that.
+ILU: Options = GAUSS_SEIDEL | {"pc_type": "bjacobi"}
+_CHEBYSHEV: Options = {"ksp_type": "chebyshev", "ksp_max_it": 2}
+#: ILU(1) follows the lines of strong coupling, and the overlap carries them across the ranks.
+#: ILU(0) is unstable on such cells above degree 1.
+FOR_STRETCHED_CELLS: Options = _CHEBYSHEV | {
+    "pc_type": "asm",
+    "pc_asm_type": "basic",  # which is symmetric
+    "sub_pc_factor_levels": 1,
+    "sub_pc_factor_mat_ordering_type": "rcm",
+    "sub_pc_factor_shift_type": "positive_definite",
+}
+
+
+def matrix_free(degree: int) -> Options:
+    """It needs only products and the diagonal.
+
+    What degree 1 cannot represent reaches down to about 1/degree² of the largest eigenvalue, which
+    CG estimates in few vectors.
+    """
+    return _CHEBYSHEV | {
+        "ksp_max_it": degree,
+        "pc_type": "jacobi",
+        "ksp_chebyshev_esteig": f"0,{0.7 / degree**2},0,1.15",
+        "esteig_ksp_type": "cg",
+        "ksp_chebyshev_esteig_steps": 6,
+    }
+
+
+def needs_line_smoothing(space: Space) -> bool:
+    """For a system, ILU(1) costs more than it saves."""
+    return len(space.layout.components) == 1 and is_stretched(space.mesh)
+
+
+def on_levels(pc: PETSc.PC, smoother: Options) -> Options:
+    """With a type of the user's, the other options are PETSc's defaults."""
+    if is_set(pc, "mg_levels_(ksp|pc)_type"):
+        return {}
+    return {f"mg_levels_{name}": value for name, value in smoother.items()}
