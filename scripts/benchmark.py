@@ -15,6 +15,8 @@ SECTIONS = (
     "overhead",
     "scaling",
     "multigrid",
+    "whole_command",
+    "linear_forms",
     "forms",
     "integrals",
     "flow",
@@ -40,12 +42,21 @@ if __name__ == "__main__":
     parser.add_argument(
         "--matrices", metavar="FOLDER", help="Matrix Market files to add to the section `linear`"
     )
+    parser.add_argument(
+        "--dolfinx",
+        metavar="FOLDER",
+        help="an environment with DOLFINx and hypre, as conda-forge's, for `whole_command`",
+    )
     arguments = parser.parse_args()
     sections = arguments.sections or SECTIONS
     if arguments.matrices:
         if not any(Path(arguments.matrices).glob("*.mtx*")):
             parser.error(f"there is no .mtx file in {arguments.matrices}")
         os.environ["BENCHMARK_MATRICES"] = arguments.matrices
+    if arguments.dolfinx:
+        if not Path(arguments.dolfinx, "bin", "python").exists():
+            parser.error(f"there is no bin/python in {arguments.dolfinx}")
+        os.environ["BENCHMARK_DOLFINX"] = arguments.dolfinx
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"

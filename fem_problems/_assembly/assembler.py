@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._collective import raise_together, together
@@ -16,7 +17,7 @@ from .._pde import PDE, Array
 from .._weak_form import WeakForm
 from .cells import Batch, batches_of
 from .conditions import conditions, warn_of_empty
-from .form_terms import residual_terms
+from .form_terms import FormTerm
 from .functions import has_function
 from .layout import Layout
 from .linear_forms import linear_terms
@@ -26,6 +27,7 @@ from .patches import Rule, quadrature_order
 from .pde_terms import Interior, Load, Robin
 from .point_loads import PointLoads
 from .regions import Regions
+from .residual_terms import residual_terms
 from .space import Space
 from .terms import State, Term
 
@@ -87,6 +89,25 @@ class Assembler:
         self.parameters.update(parameters)
         if self.has_moving_values:
             self.space.refresh_fixed_values()
+
+    def is_affine(self) -> bool:
+        """Whether a weak form is known to be, with the present parameters."""
+        if not isinstance(self.equations, WeakForm):
+            return False
+        with np.errstate(all="ignore"):
+            try:
+                is_affine = all(
+                    term.is_affine() for term in self._terms if isinstance(term, FormTerm)
+                )
+            except Exception:  # which the first residual reports
+                is_affine = False
+        return self.space.comm.allreduce(is_affine, MPI.LAND)
+
+    @property
+    def changes_of_matrices(self) -> int | None:
+        """On this rank, in the time steps so far. None once the form is no longer affine."""
+        counts = [getattr(term, "changes", 0) for term in self._terms]
+        return None if None in counts else sum(counts)
 
     def state(self, u: PETSc.Vec) -> State:
         return State(self.space.node_values(u))

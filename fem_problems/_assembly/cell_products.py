@@ -34,15 +34,17 @@ def _compact(factor: Array) -> Array:
     return high[:, :1] if np.ptp(high) <= _SAME * abs(high[0, 0]) else high
 
 
+def _are_same(a: Array, b: Array) -> bool:
+    if a.shape != b.shape or not abs(a[0, 0] - b[0, 0]) <= _SAME * abs(a[0, 0]):
+        return False
+    return np.array_equal(a, b) or bool((abs(a - b) <= _SAME * abs(a)).all())
+
+
 def compacted(factors: Factors) -> Factors:
     """Equal ones, as of an isotropic or symmetric law, become one array."""
     found: Factors = {}
     for key, factor in factors.items():
-        twins = (
-            found[k]
-            for k in found
-            if factors[k][0, 0] == factor[0, 0] and np.array_equal(factors[k], factor)
-        )
+        twins = (found[k] for k in found if _are_same(factors[k], factor))
         twin = next(twins, None)
         # A copy, or it would keep the other components alive.
         found[key] = _compact(factor).copy() if twin is None else twin

@@ -9,15 +9,15 @@ from typing import Any
 
 import skfem
 
-from .._weak_form import WeakForm
+from .._pde import Array
 from .integrands import ByBasisFunction, ByPoint, Form, Integrand
 from .matrices import CellMatrices
 from .parameters import Parameters
 from .patches import Patch
 from .probes import Probe
-from .regions import Region, Regions
+from .regions import Region
 from .space import Space
-from .terms import Shares, State, Term
+from .terms import Shares, State
 
 # A form may mix points only in some states, so it is probed again after this many times as many
 # evaluations.
@@ -60,9 +60,12 @@ class FormTerm:
         rate = None if state.rates is None else state.rates[nodes]
         return way(self._space.layout, patch, self._parameters, state.values[nodes], rate)
 
+    def _patches_that_differ(self) -> Iterator[tuple[Patch, Any]]:
+        return iter(self._patches)
+
     def _probe(self, form: Form, state: State) -> None:
         is_first, way = form not in self._ways, self._ways.get(form, ByPoint)
-        for patch, nodes in self._patches if is_first or way is ByPoint else ():
+        for patch, nodes in self._patches_that_differ() if is_first or way is ByPoint else ():
             probe = Probe(form, self._on(ByBasisFunction, patch, nodes, state))
             if is_first:
                 cell = Patch(patch.mesh, patch.rule, patch.cells[:1])
@@ -77,6 +80,12 @@ class FormTerm:
             self._probe(form, state)
             self._next_probe[form] = _PROBE_SPACING * self._uses[form]
         return (self._on(self._ways[form], patch, nodes, state) for patch, nodes in self._patches)
+
+    def is_affine(self) -> bool:
+        return False
+
+    def on_first_patch(self, state: State) -> Array:
+        return self._on(ByBasisFunction, *self._patches[0], state).vector(self._linear)
 
     def shares(self, state: State) -> Shares:
         integrands = self._integrands(self._linear, state)
@@ -95,25 +104,3 @@ class FormTerm:
             )
         for (patch, _), first, *others in zip(self._patches, *parts, strict=True):
             yield patch.cells, sum(others, first).reshape(len(patch.cells), -1)
-
-
-def residual_terms(
-    form: WeakForm, regions: Regions, space: Space, parameters: Parameters
-) -> list[Term]:
-    wanted, terms = [], list[Term]()
-    if form.residual is not None:
-        wanted.append(((form.residual, form.jacobian), "the residual", regions.cells()))
-    elif form.jacobian is not None or not (form.subdomains or form.bilinear or form.mass):
-        raise ValueError("the form has no residual, and no bilinear form")
-    for name, given in form.subdomains.items():
-        wanted.append((given, f"the form in {name!r}", regions.cells(name)))
-    for name, given in form.boundary.items():
-        wanted.append((given, f"the form on {name!r}", regions.facets(name)))
-    fields = len(space.layout.fields)
-    for given, name, region in wanted:
-        linear, bilinear = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
-        linear = checked(linear, skfem.LinearForm, fields, name)
-        if bilinear:
-            bilinear = checked(bilinear, skfem.BilinearForm, fields, f"the Jacobian of {name}")
-        terms.append(FormTerm(linear, bilinear, region, space, parameters))
-    return terms

@@ -100,10 +100,23 @@ class ByBasisFunction(Integrand):
         return np.array([zero if s is None else s for (s,) in slopes(moved, list(steps))]).T
 
 
-class ByPoint(Integrand):
+class PointFactors(Surroundings):
+    """With all the points in a row."""
+
     def arranged(self, values: Any) -> Array:
         return self._spread(values).reshape(*np.shape(values)[:-2], 1, -1)
 
+    def signature(self, form: Form) -> Array:
+        """What a form that does not read u gives, for unit tests and one trial function."""
+        shape = len(self._layout.components), 1 + self._patch.mesh.dimension
+        count = shape[0] * shape[1]
+        trial = np.sqrt(np.arange(count) + np.pi).reshape(*shape, 1, 1)  # nothing cancels in it
+        stacks = [trial, np.eye(count).reshape(*shape, count, 1)][-form.functions :]
+        fields = [field for stack in stacks for field in self._layout.as_fields(stack)]
+        return np.array(form.function(*fields, Extras(self._extras)))
+
+
+class ByPoint(PointFactors, Integrand):
     def factors(self, form: Form, w: Extras, *trial: Array) -> Array:
         """(units, all points)"""
         count = len(self.stack) * self.stack.shape[1]
@@ -155,16 +168,22 @@ class ByPoint(Integrand):
     def _integrated(self, factors: list[Any]) -> Array:
         """From those of each trial unit, where None stands for zero."""
         patch, components, width = self._patch, self._layout.components, self.stack.shape[1]
-        zero = np.broadcast_to(0.0, self.stack.shape)
-        factors = [zero if f is None else f.reshape(self.stack.shape) for f in factors]
+        is_constant = all(f is None or not f.strides[-1] for f in factors)
+        size = *self.stack.shape[:2], *((1, 1) if is_constant else self._size)
+        zero, points = np.broadcast_to(0.0, size), slice(1 if is_constant else None)
+        factors = [zero if f is None else f[:, points].reshape(size) for f in factors]
+        # Then the sum over the points can be taken in the table.
+        is_summed = is_constant and len(patch.volume) == 1
         total = np.zeros((self._size[1], self._layout.size, self._layout.size))
         for n, trial in enumerate(components):
             for m, test in enumerate(components):
                 block = np.array([f[m] for f in factors[n * width : (n + 1) * width]])
                 if block.any():
-                    block *= patch.measure
+                    block = block * (patch.volume if is_summed else patch.measure)
                     block = patch.pull_back(patch.pull_back(block.swapaxes(0, 1)).swapaxes(0, 1))
                     pairs = patch.rule.pairs(test.element, trial.element)
+                    if is_summed:
+                        pairs = patch.rule.weights @ pairs.reshape(width**2, self._size[0], -1)
                     entries = block.reshape(len(pairs), -1).T @ pairs
                     shape = -1, len(test.slots), len(trial.slots)
                     total[:, test.slots[:, None], trial.slots] = entries.reshape(shape)

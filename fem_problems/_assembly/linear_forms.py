@@ -2,35 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import skfem
+from petsc4py import PETSc
+from skfem.element import DiscreteField
 
+from .._pde import Array
 from .._weak_form import WeakForm
 from .extras import Extras
 from .form_terms import FormTerm, checked
-from .integrands import Form
+from .integrands import ByPoint, Form, PointFactors
+from .kept_terms import are_same, local_matrix
 from .matrices import CellMatrices
 from .parameters import Parameters
+from .patches import Patch
 from .regions import Region, Regions
 from .space import Space
-from .terms import State, Term
+from .terms import Shares, State, Term
+
+# Of a rank's cell matrices. Beyond it, a step's time is in its solve, and memory matters more.
+_MOST_ENTRIES = 10_000_000
 
 
-def _without_u(w: Extras) -> Extras:
-    """The form would be its own Jacobian no longer if it read them."""
-    return Extras({name: value for name, value in w.items() if name not in ("u", "u_t")})
+class _Watched(Extras):
+    """`w` without u and its rate, or the form would be its own Jacobian no longer. It notes any
+    reading of an entry that varies over the mesh.
+    """
+
+    def __init__(self, w: Extras, note: Callable[[], None]) -> None:
+        super().__init__((name, value) for name, value in w.items() if name not in ("u", "u_t"))
+        self._note = note
+
+    def __getitem__(self, name: str) -> Any:
+        if isinstance(value := super().__getitem__(name), DiscreteField | tuple):
+            self._note()
+        return value
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("get", "keys", "items", "values", "copy", "pop", "setdefault"):
+            self._note()
+        return super().__getattribute__(name)
+
+    def __iter__(self) -> Iterator[str]:  # or dict(w) would pass by the methods above
+        return super().__iter__()
 
 
-class _LinearTerm(FormTerm):
+class LinearTerm(FormTerm):
     """`operand` is "u" or "u_t" for a bilinear form, and None for a load."""
 
     def __init__(
         self, form: Form, operand: str | None, region: Region, space: Space, parameters: Parameters
     ) -> None:
         def as_given(*arguments: Any) -> Any:
-            return form.function(*arguments[:-1], _without_u(arguments[-1]))
+            return form.function(*arguments[:-1], _Watched(arguments[-1], self._note_field))
 
         def residual(*arguments: Any) -> Any:
             if operand is None:
@@ -40,16 +67,79 @@ class _LinearTerm(FormTerm):
 
         bilinear = form._replace(function=as_given)
         super().__init__(Form(residual, 1, form.name), bilinear, region, space, parameters)
-        self._operand = operand
+        self._operand, self._given = operand, bilinear
+        self._reads_fields = False
+        self._version: int | None = None
+        self._signature: list[Array] | None = None
+        #: The matrix, or a load's vector.
+        self._kept: Any = None
+        self._nodes = np.arange(len(space.numbers), dtype=PETSc.IntType)
+        #: Counts the times that its matrix may have changed.
+        self.changes = 0
+
+    def _note_field(self) -> None:
+        self._reads_fields = True
+
+    def _patches_that_differ(self) -> Iterator[tuple[Patch, Any]]:
+        """The first stands for all, if the form has read nothing there that varies."""
+        for index, patch in enumerate(self._patches):
+            if index and not self._reads_fields:
+                return
+            yield patch
+
+    def is_affine(self) -> bool:
+        return True
+
+    def signature(self) -> list[Array]:
+        """It tells a pointwise form from any other."""
+        return [
+            PointFactors(self._space.layout, patch, self._parameters).signature(self._given)
+            for patch, _ in self._patches_that_differ()
+        ]
+
+    def _review(self, state: State) -> None:
+        """A matrix is assembled only once the form has stayed the same for a step."""
+        space, last, self._version = self._space, self._signature, state.version
+        is_known = self._ways.get(self._linear) is ByPoint
+        self._signature = self.signature() if is_known else None
+        if not are_same(last, self._signature):
+            if self._operand and self._kept is not None:  # it may be another kind of form now
+                self._next_probe.clear()
+            self._kept, self.changes = None, self.changes + bool(self._operand)
+        elif (
+            self._operand
+            and self._kept is None
+            and space.cell_nodes.size * space.layout.size <= _MOST_ENTRIES
+        ):
+            self._kept = local_matrix(space, self._cell_matrices(state))
+        if self._kept is None and not self._operand:
+            self._kept = np.zeros(len(self._nodes))
+            for nodes, amounts in super().shares(state):
+                self._kept += np.bincount(nodes.ravel(), amounts.ravel(), len(self._nodes))
+
+    def shares(self, state: State) -> Shares:
+        if state.version is not None and state.version != self._version:
+            try:
+                self._review(state)
+            except Exception:
+                self._version = self._signature = self._kept = None
+                raise
+        if state.version is None or self._kept is None:
+            return super().shares(state)
+        operand = state.values if self._operand == "u" else state.rates
+        assert operand is not None
+        return [(self._nodes, self._kept @ operand.array.real if self._operand else self._kept)]
+
+    def _cell_matrices(self, state: State) -> CellMatrices:
+        self._next_probe[self._given] = 0
+        integrands = self._integrands(self._given, state)
+        for (patch, _), integrand in zip(self._patches, integrands, strict=True):
+            yield patch.cells, integrand.matrices(self._given).reshape(len(patch.cells), -1)
 
     def matrices(self, state: State) -> CellMatrices:
         weight = {"u": 1.0, "u_t": state.shift, None: 0.0}[self._operand]
-        if weight and self._bilinear:
-            self._next_probe.clear()
-            integrands = self._integrands(self._bilinear, state)
-            for (patch, _), integrand in zip(self._patches, integrands, strict=True):
-                matrices = integrand.matrices(self._bilinear)
-                yield patch.cells, weight * matrices.reshape(len(patch.cells), -1)
+        for cells, matrices in self._cell_matrices(state) if weight else ():
+            yield cells, weight * matrices
 
 
 def _parts(given: Any) -> Iterator[tuple[str | None, Any]]:
@@ -72,5 +162,5 @@ def linear_terms(
         for where, given in _parts(getattr(form, argument)):
             name = f"the {argument} form" + ("" if where is None else f" on {where!r}")
             own = checked(given, kind, len(space.layout.fields), name)
-            terms.append(_LinearTerm(own, operand, regions.named(where), space, parameters))
+            terms.append(LinearTerm(own, operand, regions.named(where), space, parameters))
     return terms

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._mesh.arrays import ascending, first_of_each, ranks_of
 from .._mesh.part import MeshPart
 from .._pde import Array
 from .layout import Layout, entities_of
@@ -14,24 +15,11 @@ from .layout import Layout, entities_of
 
 def _identities(mesh: MeshPart, entities: list[list[int]]) -> Array:
     """(cells, entities): a small number for each vertex, edge, facet or cell of one kind."""
-    cells, vertices = mesh.cells.shape[1], mesh.points.shape[1]
+    cells = mesh.cells.shape[1]
     if len(entities) == 1:
         return np.arange(cells)[:, None]
     corners = [mesh.cells[list(column)].T.ravel() for column in zip(*entities, strict=True)]
-    is_edge = len(corners) == 2
-    first, *others = (
-        (np.minimum(*corners), np.maximum(*corners)) if is_edge else np.sort(corners, 0)
-    )
-    for other in others:
-        first = _ranks(first.astype(np.int64) * vertices + other)
-    return first.reshape(cells, -1)
-
-
-def _ranks(keys: Array) -> Array:
-    """The place of each among the distinct ones. A stable sort gains from their rough order."""
-    order, ranks = np.argsort(keys, kind="stable"), np.zeros(len(keys), np.int32)
-    ranks[order[1:]] = np.cumsum(np.diff(keys[order]) != 0, dtype=np.int32)
-    return ranks
+    return (ranks_of(ascending(corners)) if len(corners) > 1 else corners[0]).reshape(cells, -1)
 
 
 def nodes_in_order_of_use(mesh: MeshPart, layout: Layout) -> tuple[Array, tuple[Array, Array]]:
@@ -45,10 +33,8 @@ def nodes_in_order_of_use(mesh: MeshPart, layout: Layout) -> tuple[Array, tuple[
         total = blocks[-1].max() + 1
     used = np.hstack(blocks).ravel()
     counts = np.concatenate([[count] * len(entities) for entities, count in kinds])
-    places, first_use = np.arange(len(used), dtype=np.int32), np.empty(total, np.int32)
-    first_use[used[::-1]] = places[::-1]  # of repeated indices the last one holds
-    first_use = first_use[used]
-    is_new = (first_use == places).reshape(-1, len(counts))
+    first_use = first_of_each(used)[used]
+    is_new = (first_use == np.arange(len(used), dtype=np.int32)).reshape(-1, len(counts))
     sizes = (is_new * counts.astype(np.int32)).ravel()
     starts = (np.cumsum(sizes, dtype=np.int32) - sizes)[first_use].reshape(is_new.shape)
     entity_of_slot = np.repeat(np.arange(len(counts)), counts)

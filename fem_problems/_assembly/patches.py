@@ -11,6 +11,7 @@ import numpy as np
 import skfem
 from skfem.quadrature import get_quadrature
 
+from .._mesh.arrays import adjugates, determinants
 from .._mesh.part import MeshPart
 from .._mesh.shapes import Shape, tabulate
 from .._pde import Array
@@ -76,14 +77,6 @@ def combine(weights: Array, fields: Array) -> Array:
     return total
 
 
-def _determinants(matrices: Array) -> Array:
-    """LAPACK's take several times as long, for matrices so small."""
-    rows = np.moveaxis(matrices, (-2, -1), (0, 1))
-    if len(rows) < 3:
-        return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0] if len(rows) == 2 else rows[0, 0]
-    return (rows[0] * np.cross(rows[1], rows[2], axis=0)).sum(axis=0)
-
-
 class Patch:
     """The last two axes of its arrays are (points, cells). The first is 1 long for a constant."""
 
@@ -98,10 +91,10 @@ class Patch:
     x = functools.cached_property(positions)
 
     def _jacobians(self) -> Array:
-        """(points, cells, i, k) = ∂x_i/∂(reference coordinate k)"""
+        """[i, k] = ∂x_i/∂(reference coordinate k)"""
         slopes = self.rule.table(self.mesh.geometry)[1:, : 1 if self.mesh.is_affine else None]
         places = self.mesh.places(self.cells)
-        return (slopes @ (places - places[:, :1])[:, None]).transpose(2, 3, 0, 1)
+        return slopes @ (places - places[:, :1])[:, None]
 
     @functools.cached_property
     def diameter(self) -> Any:
@@ -112,10 +105,10 @@ class Patch:
     @functools.cached_property
     def inverse(self) -> Array:
         """[k, i] = ∂(reference coordinate k)/∂x_i"""
-        try:
-            return np.ascontiguousarray(np.linalg.inv(self._jacobians()).transpose(2, 3, 0, 1))
-        except np.linalg.LinAlgError:
-            raise ValueError("the mesh has a cell of zero size") from None
+        jacobians = self._jacobians()
+        if not (sizes := determinants(jacobians)).all():
+            raise ValueError("the mesh has a cell of zero size")
+        return adjugates(jacobians) / sizes
 
     def _scaled_normal(self) -> Array:
         return np.tensordot(np.asarray(self.rule.normal), self.inverse, 1)
@@ -127,7 +120,7 @@ class Patch:
     @functools.cached_property
     def volume(self) -> Array:
         """Of the cell or the facet, over that of the rule's."""
-        volume = abs(_determinants(self._jacobians()))
+        volume = abs(determinants(self._jacobians()))
         if self.rule.normal is None:
             return volume
         return volume * np.linalg.norm(self._scaled_normal(), axis=0)

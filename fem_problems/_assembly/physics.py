@@ -94,8 +94,10 @@ class Physics:
         self._source = None if pde.source is None else _Law(pde.source, _as_scalar)
 
     def __call__(self, u: Array, grad: Array, setting: Setting) -> tuple[Array, Array | None]:
-        return self._flux(u, grad, setting), self._source and self._source(u, grad, setting)
+        flux = self._flux(u, grad, setting)
+        return flux, self._source(u, grad, setting) if self._source else None
 
     def derivatives(self, u: Array, grad: Array, setting: Setting) -> tuple[Slopes, Slopes]:
-        of_flux, nothing = self._flux.slopes(u, grad, setting), [None] * (1 + len(grad))
+        nothing: Slopes = [None] * (1 + len(grad))
+        of_flux = self._flux.slopes(u, grad, setting)
         return of_flux, self._source.slopes(u, grad, setting) if self._source else nothing

@@ -19,6 +19,8 @@ class State(NamedTuple):
     rates: NodeValues | None = None
     #: What the rates change by when the values change by 1.
     shift: float = 0.0
+    #: If it is given, the forms are the same for as long as it is.
+    version: int | None = None
 
 
 class Term(Protocol):

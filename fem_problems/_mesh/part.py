@@ -11,6 +11,7 @@ import skfem
 from mpi4py import MPI
 
 from .._pde import Array
+from .arrays import first_of_each, renumbered
 from .shapes import Shape, shape_with, values_at
 
 #: What a mesh's own group "boundary" is called, since that name means the whole boundary.
@@ -34,8 +35,8 @@ class Coarsening(NamedTuple):
 
     def of_cells(self, cells: Array) -> Coarsening:
         """For these fine cells, with their parents in the order of first use."""
-        used, firsts, parents = np.unique(self.parents[cells], True, True)
-        order = np.argsort(firsts)
+        used, parents = renumbered(self.parents[cells])
+        order = np.argsort(first_of_each(parents))
         coarse = self.mesh.selected(used[order])
         return Coarsening(coarse, np.argsort(order)[parents], self.kinds[cells], self.corners)
 
@@ -95,7 +96,7 @@ class MeshPart:
     def places(self, cells: Any) -> Array:
         """(dimension, nodes of the geometry, cells)"""
         if self.curved_nodes is None:
-            return self.points[:, self.cells[:, cells]]
+            return self.points.take(self.cells[:, cells], axis=1)
         return self.curved_nodes[:, :, cells]
 
     def positions(self, points: Array, cells: Any) -> Array:
@@ -153,7 +154,7 @@ class MeshPart:
 
     def selected(self, cells: Array) -> MeshPart:
         """These cells, in this order."""
-        vertices, corners = np.unique(self.cells[:, cells], return_inverse=True)
+        vertices, corners = renumbered(self.cells[:, cells])
 
         def picked(masks: dict[str, Array]) -> dict[str, Array]:
             return {name: mask[..., cells] for name, mask in masks.items()}
@@ -162,7 +163,7 @@ class MeshPart:
             self.comm,
             self.points[:, vertices],
             self.vertex_owners[vertices],
-            corners.reshape(len(self.cells), -1),
+            corners,
             self.cell_ids[cells],
             picked(self.boundaries),
             picked(self.subdomains),

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from .._collective import together
 from .._extras import require
 from .._pde import Array
+from .arrays import ascending, ranks_of
 from .part import MeshPart
 
 
@@ -24,11 +25,11 @@ def _vertex_graph(mesh: MeshPart) -> Any:
         (np.ones(mesh.cells.size, bool), mesh.cells.T.ravel(), corners * np.arange(count + 1)),
         shape=(count, mesh.points.shape[1]),
     )
-    graph = (incidence.T @ incidence).tocoo()
-    apart = graph.row != graph.col
-    return scipy.sparse.csr_matrix(
-        (graph.data[apart], (graph.row[apart], graph.col[apart])), graph.shape
-    )
+    graph = incidence.T.tocsr() @ incidence
+    graph.data = graph.indices != np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
+    graph.eliminate_zeros()
+    graph.sort_indices()
+    return graph
 
 
 def _owners(graph: Any, ranks: int) -> Array:
@@ -44,7 +45,7 @@ def _parts(mesh: MeshPart, ranks: int) -> list[MeshPart]:
     graph = _vertex_graph(mesh)
     # Neighbours close in memory make the assembler's gathers fast, and ILU good.
     number = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
-    order = np.lexsort(np.sort(number[mesh.cells], axis=0)[::-1])
+    order = np.argsort(ranks_of(ascending(number[mesh.cells])), kind="stable")
     of_vertex = _owners(graph, ranks)
     # Refinement numbers the old vertices first.
     mesh = mesh.on_all_levels(

@@ -18,7 +18,7 @@ from .._assembly.space import Space
 from .._pde import Array
 from .bounds import Bounds
 from .owner import Owner
-from .rounding import Residual, norm, residual_at
+from .rounding import NEAR_ROUNDING, Residual, norm, residual_at
 from .settings import takes_newtons_steps
 
 # The equations are solved for this share of the change, over which they are linear. So any
@@ -68,7 +68,7 @@ class Lift:
         return bool((largest[1] <= _LINEAR * largest[0]).all())
 
     def is_needed(self) -> bool:
-        if not self.size:
+        if self.size <= NEAR_ROUNDING * self._sizes.min():  # as where a sine vanishes on a wall
             return False
         self._before, after = self._f(0), self._f(1)
         self._slope = slope = (self._f(_SHARE) - self._before) / _SHARE

@@ -16,10 +16,12 @@ from .._assembly.matrices import Target, fill, zero_matrix
 from .._assembly.origins import marked
 from .._assembly.parameters import Parameters
 from .._assembly.vectors import vector_of
-from .._pde import PDE
+from .._pde import PDE, SuggestedStart
 from . import coarse_solver
 from .options import defaults
 from .owner import Owner
+
+_FALL = 1e-11
 
 
 class _Operator:
@@ -31,6 +33,19 @@ class _Operator:
     def mult(self, _: PETSc.Mat, v: PETSc.Vec, out: PETSc.Vec) -> None:
         self._assembler.residual_of(v, out)
         out.array[:] -= self._offset
+
+
+def _multigrid(assembler: Assembler, zero: PETSc.Vec, owner: Owner) -> PETSc.PC:
+    """In degree 1, with the assembled matrix."""
+    space = assembler.space
+    matrix, pc = owner.keep(zero_matrix(space)), owner.keep(PETSc.PC().create(space.comm))
+    fill([Target(space, matrix)], assembler.cell_matrices(assembler.state(zero)))
+    pc.setOptionsPrefix("start_")
+    pc.setOperators(matrix)
+    with defaults(pc, coarse_solver.choose(pc, space, skew=0.0)):
+        pc.setFromOptions()
+        pc.setUp()
+    return pc
 
 
 class _TwoLevels:
@@ -47,15 +62,7 @@ class _TwoLevels:
             owner.keep(coarse.vector()),
             owner.keep(coarse.vector()),
         )
-        matrix = owner.keep(zero_matrix(coarse))
-        fill([Target(coarse, matrix)], assembler.cell_matrices(assembler.state(self._correction)))
-        self._multigrid = owner.keep(PETSc.PC().create(fine.comm))
-        self._multigrid.setOptionsPrefix("start_")
-        self._multigrid.setOperators(matrix)
-        options = coarse_solver.choose(self._multigrid, coarse, skew=0.0)
-        with defaults(self._multigrid, options):
-            self._multigrid.setFromOptions()
-            self._multigrid.setUp()
+        self._multigrid = _multigrid(assembler, self._correction, owner)
         self._interpolation = owner.keep(interpolation(coarse, fine))
 
     def apply(self, _: PETSc.PC, residual: PETSc.Vec, out: PETSc.Vec) -> None:
@@ -66,17 +73,19 @@ class _TwoLevels:
             self._interpolation.multAdd(self._correction, out, out)
 
 
-def initial_guess(assembler: Assembler, is_zero: bool = False) -> PETSc.Vec:
+def initial_guess(assembler: Assembler, fall: float | None = None) -> PETSc.Vec:
     """A new vector: what the equations' `start` gives, or zero."""
     equations, space = assembler.equations, assembler.space
-    if isinstance(equations.start, PDE) and not is_zero:
-        return marked(_solve_linear(equations.start, assembler), space, space.fixed.copy())
+    if isinstance(equations.start, PDE):
+        return marked(
+            _solve_linear(equations.start, assembler, fall or _FALL), space, space.fixed.copy()
+        )
     if isinstance(equations, PDE):
         return marked(space.vector(), space, None)
     return vector_of(equations.start, space)
 
 
-def _solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
+def _solve_linear(pde: PDE, problem: Assembler, fall: float) -> PETSc.Vec:
     """On the problem's space, with its parameters unless the PDE has its own."""
     space, parameters = problem.space, problem.parameters
     if pde.parameters:
@@ -89,16 +98,18 @@ def _solve_linear(pde: PDE, problem: Assembler) -> PETSc.Vec:
         rhs = scratch.keep(space.vector())
         assembler.residual_of(solution, rhs)
         rhs.scale(-1)
-        operator = _Operator(assembler, solution)
-        matrix = scratch.keep(PETSc.Mat().createPython((sizes, sizes), operator, comm=space.comm))
         ksp = scratch.keep(PETSc.KSP().create(space.comm))
-        matrix.setUp()
         ksp.setOptionsPrefix("start_")
-        ksp.setOperators(matrix)
+        if space.layout.degree == 1 and isinstance(pde, SuggestedStart):  # known to be linear
+            ksp.setPC(_multigrid(assembler, solution, scratch))
+        else:
+            operator = _Operator(assembler, solution)
+            matrix = PETSc.Mat().createPython((sizes, sizes), operator, comm=space.comm)
+            ksp.setOperators(scratch.keep(matrix).setUp())
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(_TwoLevels(pde, assembler, solution, scratch))
         ksp.setType("cg")
-        ksp.setTolerances(rtol=1e-11, max_it=2000)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_TwoLevels(pde, assembler, solution, scratch))
+        ksp.setTolerances(rtol=fall, max_it=2000)
         ksp.solve(rhs, solution)
         if ksp.getConvergedReason() < 0:
             raise ValueError(

@@ -6,21 +6,15 @@ import numpy as np
 
 from .._assembly.assembler import Assembler
 from .._assembly.fields import sum_by_field
-from .._weak_form import WeakForm
 from .rounding import residual_at
 
 # Of a first difference: what rounding may leave in a second one.
 _STRAIGHT = 1e-11
 
 
-def is_declared_linear(assembler: Assembler) -> bool:
-    form = assembler.equations
-    return isinstance(form, WeakForm) and not (form.residual or form.boundary or form.subdomains)
-
-
 def seems_linear(assembler: Assembler) -> bool:
     """Along one rough line, in each field. It keeps to positive values, which any law must take."""
-    if is_declared_linear(assembler):
+    if assembler.is_affine():
         return True
     space, failure = assembler.space, assembler.failure
     step = np.random.default_rng(space.comm.rank).random(space.owned)

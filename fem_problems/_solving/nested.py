@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from petsc4py import PETSc
 
@@ -16,7 +15,6 @@ from .._assembly.layout import FiniteElementField
 from .._assembly.quadrature_fields import QuadratureField
 from .._mesh.part import Coarsening
 from .._pde import PDE, SuggestedStart
-from .linearity import seems_linear
 
 # The coarse problem has at most this share of the cells, so that it costs little.
 _SHARE_OF_CELLS = 1 / 8
@@ -33,7 +31,11 @@ def _carries_over(assembler: Assembler) -> bool:
     )
 
 
-def nested_guess(assembler: Assembler, solve: Callable[[Assembler], PETSc.Vec | None]) -> Any:
+def nested_guess(
+    assembler: Assembler,
+    solve: Callable[[Assembler], PETSc.Vec | None],
+    is_linear: Callable[[], bool],
+) -> PETSc.Vec | None:
     """A new vector, or None. Whatever fails on the coarse level is for the fine one to report."""
     if not _carries_over(assembler):
         return None
@@ -43,7 +45,7 @@ def nested_guess(assembler: Assembler, solve: Callable[[Assembler], PETSc.Vec | 
         mesh = mesh.coarser.mesh
     degree = space.layout.degree if steps else 1
     # Degree 1 saves Newton's steps, but hardly an iteration of a linear solve.
-    if not steps and (space.layout.degree == 1 or seems_linear(assembler)):
+    if not steps and (space.layout.degree == 1 or is_linear()):
         return None
     try:
         with warnings.catch_warnings():

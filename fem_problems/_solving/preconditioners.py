@@ -24,6 +24,7 @@ _MOST_FOR_ILU = {2: 10_000, 3: 40_000}
 _MOST_FOR_ILU_AT_DEGREE_1 = {2: 200_000, 3: 3_000_000}  # the last is extrapolated
 # Nothing is known of a weak form's matrix, so it is factored for as long as that is cheap.
 _MOST_TO_FACTOR = {2: 100_000, 3: 30_000}
+_MOST_TO_KEEP_FACTORED = {2: 100_000, 3: 10_000}
 # There the block preconditioner is about as fast as LU, in less memory.
 _MOST_TO_FACTOR_IN_A_FLOW = {2: 200_000, 3: 25_000}
 # They name a PC, tune ILU, need M's transpose, or put another matrix in the place of ours.
@@ -65,9 +66,34 @@ def choose(pc: PETSc.PC, assembler: Assembler, may_use_multigrid: bool = True) -
     return options | (factorization_options(pc.comm.size, is_flow) if may_factor else {})
 
 
+def is_cheap_to_factor(space: Space) -> bool:
+    """For many solves with one matrix."""
+    return space.size <= _MOST_TO_KEEP_FACTORED.get(space.mesh.dimension, np.inf)
+
+
+def use_lasting_factors(pc: PETSc.PC, assembler: Assembler) -> dict[str, Any]:
+    """Gives the options that it needs. PETSc's own LU solves faster than MUMPS, with no pivots."""
+    if pc.comm.size == 1 and len(assembler.space.layout.fields) == 1:
+        pc.setType("none")  # which forgets the package
+        pc.setType("lu")
+        pc.setAttr("fallback", _use_pivots)
+        return {"pc_factor_mat_solver_type": "petsc"}
+    if isinstance(assembler.equations, WeakForm):
+        return {}
+    use_lu(pc)
+    return factorization_options(pc.comm.size)
+
+
+def _use_pivots(pc: PETSc.PC) -> None:
+    pc.setType("none")
+    pc.setAttr("fallback", None)
+    use_lu(pc)
+
+
 def has_fallback(pc: PETSc.PC) -> bool:
-    """Whether it is multigrid or the block preconditioner, by our choice."""
-    return pc.getType() in ("mg", "fieldsplit") and pc.getAttr("fallback") is not None
+    """Whether it is multigrid, the block preconditioner or LU without pivots, by our choice."""
+    fallback = pc.getAttr("fallback")
+    return fallback is _use_pivots or (pc.getType() in ("mg", "fieldsplit") and bool(fallback))
 
 
 def options_of_a_first_attempt(pc: PETSc.PC) -> dict[str, Any]:

@@ -7,13 +7,14 @@ leads back.
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
-from .._assembly.space import Space
+from .._assembly.cells import MixedBatch
 from .._pde import PDE
 from . import smoothers
 from .options import is_set
@@ -22,8 +23,10 @@ from .options import is_set
 _FEWEST_UNKNOWNS = 30_000
 #: It gives up early, and leaves GARM's recoveries to the usual way.
 LIMITS = {"ksp_max_it": 100, "snes_max_it": 20, "snes_garm_globalization": "linesearch"}
-# One Newton step is then enough, and costs less than GARM's shorter steps and their checks.
-_FROM_A_COARSER_MESH = {"snes_garm_forcing": False, "ksp_rtol": 1e-7}
+# From a guess, Newton's own steps cost less than GARM's shorter ones and their checks. From a
+# coarser mesh one is enough, if its linear solve goes on to the goal.
+_NEWTONS_STEPS = {f"snes_garm_{name}": False for name in ("forcing", "reuse_jacobian", "reuse_pc")}
+_FALL_IN_ONE_STEP, _FALL_IN_EACH_STEP = 1e-9, 1e-4
 # It tests the true residual, and needs a third of the vectors of flexible GMRES.
 _KRYLOV_METHOD = "fbcgs"
 # A guess is of the same solution if it is within this share of it.
@@ -62,35 +65,37 @@ def is_allowed(assembler: Assembler, method: str) -> bool:
 class Shortcut(NamedTuple):
     is_matrix_free: bool
     guess: PETSc.Vec | None
-    has_coarser_mesh: bool
+    needs_one_step: bool
 
     @classmethod
-    def of(cls, space: Space, guess: PETSc.Vec | None) -> Shortcut | None:
+    def of(
+        cls, assembler: Assembler, guess: PETSc.Vec | None, is_linear: Callable[[], bool]
+    ) -> Shortcut | None:
         """None where it would be the usual way."""
+        space = assembler.space
+        alike = sum(len(b.cells) for b in assembler.batches or () if not isinstance(b, MixedBatch))
+        # Cells of their own shapes make a product three times as dear, or more.
+        least_degree = 2 if space.comm.allreduce(2 * alike - space.mesh.cells.shape[1]) > 0 else 3
         is_matrix_free = (
-            space.layout.degree > 1
+            space.layout.degree >= least_degree
             and not np.issubdtype(PETSc.ScalarType, np.complexfloating)  # the products are real
             and not smoothers.needs_line_smoothing(space)
         )
-        return (
-            cls(is_matrix_free, guess, bool(space.mesh.coarser))
-            if is_matrix_free or guess
-            else None
-        )
+        if not (is_matrix_free or guess):
+            return None
+        return cls(is_matrix_free, guess, bool(guess and space.mesh.coarser) or is_linear())
 
     def equip(self, snes: PETSc.SNES) -> dict[str, Any]:
         """Before it reads its options. Gives those that it should have while it is used."""
         snes.getKSP().getPC().setType("mg")
         # A coarse solve that finds its Jacobian singular gives no guess.
         snes.setAttr("starts_regular", bool(self.guess))
-        krylov = (
-            {}
-            if is_set(snes, "ksp_(type|pc_side|gmres_.*)|snes_ksp_ew")
-            else {"ksp_type": _KRYLOV_METHOD}
-        )
-        return (
-            LIMITS | krylov | (_FROM_A_COARSER_MESH if self.guess and self.has_coarser_mesh else {})
-        )
+        has_own_ksp = is_set(snes, "ksp_(type|pc_side|gmres_.*)|snes_ksp_ew")
+        options: dict[str, Any] = LIMITS | ({} if has_own_ksp else {"ksp_type": _KRYLOV_METHOD})
+        if not (self.guess or self.needs_one_step):
+            return options
+        fall = _FALL_IN_ONE_STEP if self.needs_one_step else _FALL_IN_EACH_STEP
+        return options | _NEWTONS_STEPS | ({} if has_own_ksp else {"ksp_rtol": fall})
 
     def accepts(self, u: PETSc.Vec) -> bool:
         """A coarse level that does not resolve the solution may have led to another one."""

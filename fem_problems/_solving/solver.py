@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -18,9 +18,9 @@ from .._weak_form import WeakForm
 from . import preconditioners
 from .bounds import Bounds
 from .confirmation import End, Linearization, Start, is_same, is_solved
-from .factorization import use_lu
 from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning, unconfirmed
 from .lift import Lift
+from .linear_model import LinearModel, aim_at_the_goal, can_take_one_step
 from .options import defaults, is_set
 from .owner import Owner
 from .rounding import Rows, norm
@@ -62,11 +62,16 @@ class Solver(Owner):
         *,
         is_coarse: bool = False,
         shortcut: Shortcut | None = None,
+        is_linear: Callable[[], bool] = lambda: False,
     ) -> None:
-        """A shortcut has one plan, and gives up early. A coarse solve is for a guess."""
+        """A shortcut has one plan, and gives up early. A coarse solve is for a guess.
+
+        `is_linear` is for a single solve, and is asked only where it matters.
+        """
         super().__init__()
         self._is_coarse, self._shortcut = is_coarse, shortcut
         self._assembler, self._method, self._tolerances = assembler, method, (rtol, atol)
+        self._is_linear = is_linear
         self._is_unconfirmed = self._has_succeeded = self.has_warned = False
         self._bounds, self._line, self._first_norm = bounds, line, 0.0
         self._residual = assembler.residual_of
@@ -90,8 +95,8 @@ class Solver(Owner):
         pc = snes.getKSP().getPC()
         self.callback(preconditioners.release, pc)
         self._options |= preconditioners.options_of_a_first_attempt(pc)
-        if self._is_coarse and self._assembler.space.mesh.dimension < 3 and not pc.getType():
-            use_lu(pc)  # it is small, and ILU would take hundreds of steps
+        if self._is_coarse and not pc.getType():  # ILU would take hundreds of steps
+            pc.setType("mg")
         if self._shortcut:
             self._options |= self._shortcut.equip(snes)
         snes.setAttr("shows_warnings", True)
@@ -122,6 +127,10 @@ class Solver(Owner):
         # A tolerance that is given is the test; and so is one step, or a fixed number of them.
         has_test = self._tolerances != (None, None) or is_set(snes, _OPTIONS_OF_THE_TEST)
         self._confirms = not (has_test or snes.getType().startswith("ksp"))
+        self._model: LinearModel | None = None
+        # Several fields may differ in scale, so that one norm is no goal for them all.
+        has_one_field = len(self._assembler.space.layout.fields) == 1
+        self._takes_one_step = has_one_field and can_take_one_step(snes) and self._is_linear()
 
     @contextmanager
     def _solving(self) -> Iterator[None]:
@@ -136,13 +145,15 @@ class Solver(Owner):
         """Gives the least norm on the way."""
         if self._shortcut:
             stop_at_the_goal(self._snes)
+        if self._takes_one_step:
+            aim_at_the_goal(self._snes)
         with self._solving():
             self._snes.solve(None, u)
         return float(np.fmin.reduce(self._snes.getConvergenceHistory()[0], initial=np.inf))
 
     def _rows(self, u: PETSc.Vec) -> Rows:
         residual = self._bounds.on_free_rows(self._residual, u) if self._bounds else self._residual
-        return Rows(self._assembler.space, u, residual)
+        return Rows(self._assembler.space, u, self._model.around(u) if self._model else residual)
 
     def _converges(self, start: PETSc.Vec, first: Start, enough: float = 0.0) -> bool:
         """`enough` is a ‖f‖ at which it may stop."""
@@ -190,7 +201,7 @@ class Solver(Owner):
         # Only at a result is the residual known to exist outside the present bounds.
         origin = given if bounds and moment_of(given, space) else start
         lift = Lift(space, self._residual, origin, fixed_values_of(given, space), bounds)
-        is_needed = lift.is_needed()
+        is_needed = (bool(bounds) or not self._assembler.is_affine()) and lift.is_needed()
         self._assembler.failure = None  # at a point that only this test has visited
         return lift if is_needed else None
 
@@ -213,6 +224,9 @@ class Solver(Owner):
         for plan in self._plans:
             if plan != self._plan:
                 self._make(plan)
+            if self._takes_one_step and self._assembler.is_affine():
+                with self._solving():
+                    self._model, rows = LinearModel(self._assembler, self._snes, start), None
             if lift and not carried:
                 with self._solving():
                     if lift.carry(self._snes, start):

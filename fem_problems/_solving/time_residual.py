@@ -15,12 +15,19 @@ from .setup import attach
 
 # Dirichlet values are differentiated over this share of a time step.
 _DIFFERENCE = 1e-4
+# Equal steps differ by the rounding of the times.
+_SAME_SHIFT = 1e-10
 
 
 class TimeResidual:
     """F(t, u, ∂u/∂t). Fixed nodes have rates too, where their values depend on the time."""
 
-    def __init__(self, assembler: Assembler) -> None:
+    def __init__(self, assembler: Assembler, keeps_terms: bool = False) -> None:
+        """`keeps_terms` where the user's code does not run in the middle of a step."""
+        self._keeps_terms = keeps_terms
+        self._filled_for: tuple[float, int | None] = math.nan, None
+        #: For a linear form, under a method that asks for a Jacobian at each step.
+        self.reuses_jacobian = False
         self.assembler, self._space = assembler, assembler.space
         self._rates, self._version = assembler.space.new_node_values(), -1
         self._earliest, self._times = math.inf, (math.nan, math.nan)
@@ -48,7 +55,20 @@ class TimeResidual:
             self._rates.array[self._space.free :] = (4 * (near - now) - (far - now)) / (2 * delta)
 
     def state(self, u: PETSc.Vec, rate: PETSc.Vec, shift: float) -> State:
-        return State(self._space.node_values(u), self._space.node_values(rate, self._rates), shift)
+        values, rates = self._space.node_values(u), self._space.node_values(rate, self._rates)
+        return State(values, rates, shift, self._version if self._keeps_terms else None)
+
+    def has_new_jacobian(self, shift: float) -> bool:
+        """Since the last call, which was followed by a refill. After a residual at this time."""
+        (last_shift, last_changes), changes = self._filled_for, self.assembler.changes_of_matrices
+        is_same = (
+            changes is not None
+            and changes == last_changes
+            and math.isclose(shift, last_shift, rel_tol=_SAME_SHIFT)
+        )
+        if is_new := self._space.comm.allreduce(int(not is_same)):
+            self._filled_for = shift, changes
+        return bool(is_new)
 
     def __call__(self, ts: PETSc.TS, t: float, u: PETSc.Vec, rate: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._overheard is not None:
@@ -80,6 +100,8 @@ def make_ts(residual: TimeResidual) -> PETSc.TS:
 
     def refill(ts: PETSc.TS, t: float, u: Any, rate: Any, shift: float, *operators: Any) -> None:
         residual.move_to(ts, t)
+        if residual.reuses_jacobian and not residual.has_new_jacobian(shift):
+            return
         state = residual.state(u, rate, shift)
         pc = preconditioners.next_pc(ts.getSNES().getKSP())
         preconditioners.refill(pc, assembler, state, operators)

@@ -13,7 +13,7 @@ from skfem.helpers import ddot, div, dot, grad, sym_grad
 import fem_problems as fem
 import forms
 from fem_problems._assembly import cells
-from fem_problems._solving import multigrid, preconditioners
+from fem_problems._solving import coarse_solver, preconditioners
 from forms import bent, box, everywhere
 from petsc_descent import GARM
 from petsc_descent._drivers.outcome import driver_of
@@ -212,7 +212,7 @@ def test_rigid_motions_are_the_null_space_of_a_free_solid():
 @pytest.mark.parametrize("dirichlet", [{"left": 0}, {"left": (0, None), (0, 0): 0}], ids=str)
 @pytest.mark.parametrize(("pc", "degree"), [("gamg", 1), ("mg", 1), ("mg", 2)])
 def test_multigrid_copes_with_a_slender_solid(pc, degree, dirichlet, options, monkeypatch):
-    monkeypatch.setattr(multigrid, "_MOST_TO_FACTOR", 50)
+    monkeypatch.setattr(coarse_solver, "_MOST_TO_FACTOR", 50)
     assert iterations(elasticity(8, degree, dirichlet), options, f"-pc_type {pc}") <= 30
 
 

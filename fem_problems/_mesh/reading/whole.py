@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._pde import Array
+from ..arrays import ascending, determinants, first_of_each, ranks_of, renumbered
 from ..part import OWN_BOUNDARY, RENAMED_BOUNDARY
 from ..shapes import LINE, SHAPES, Shape, tabulate, values_at
 from .curves import element_with, in_order, is_curved
@@ -73,12 +74,19 @@ def keys_of(rows: Array) -> Array:
     return rows.view(f"V{8 * rows.shape[1]}").ravel()
 
 
+def _among(wanted: Array, sides: Array) -> Array:
+    """Those of the facets that cells have, once each. `sides` has a column for each of those."""
+    near = sides[:, np.isin(sides[0], wanted[:, 0])]
+    near = near[:, np.isin(near, wanted).all(axis=0)]
+    return np.unique(near.T[np.isin(keys_of(near.T), keys_of(wanted))], axis=0)
+
+
 def _boundaries(file: Any, shape: Shape, cells: Array) -> dict[str, Array]:
     """With the file's numbers for the points."""
     corners = len(shape.facets[0])
-    sides = np.sort(cells[:, shape.facets].reshape(-1, corners))
-    keys, first, counts = np.unique(keys_of(sides), return_index=True, return_counts=True)
-    facets, outer = sides[first], sides[first[counts == 1]]
+    sides = np.array(ascending(cells.T[np.transpose(shape.facets)].reshape(corners, -1)))
+    ranks = ranks_of(sides)
+    outer = sides[:, first_of_each(ranks)[np.bincount(ranks) == 1]].T
     named = {
         name: outer[np.isin(outer, ids).all(axis=1)] for name, ids in point_groups(file).items()
     }
@@ -88,9 +96,7 @@ def _boundaries(file: Any, shape: Shape, cells: Array) -> dict[str, Array]:
             for block, rows in zip(file.cells, members, strict=True)
             if len(rows) and block.type.startswith(_FACET_TYPES[corners])
         ]
-        wanted = keys_of(np.sort(np.vstack([outer[:0], *listed])))
-        places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        named[name] = facets[np.unique(places[keys[places] == wanted])]
+        named[name] = _among(np.sort(np.vstack([outer[:0], *listed])), sides)
     named = {name: found for name, found in named.items() if len(found)}
     if "boundary" in named:
         named[OWN_BOUNDARY] = named["boundary"]
@@ -131,7 +137,7 @@ def _curved_nodes(points: Array, shape: Shape, blocks: list[Array], cautions: li
 def _check_sizes(shape: Shape, corners: Array) -> None:
     centre = shape.reference.p.mean(axis=1, keepdims=True)
     edges = tabulate(shape.element(1), centre)[1:, 0] @ corners
-    if (abs(np.linalg.det(edges)) <= 1e-14 * abs(edges).max(axis=(1, 2)) ** shape.dimension).any():
+    if (abs(determinants(edges)) <= 1e-14 * abs(edges).max(axis=(0, 1)) ** shape.dimension).any():
         raise ValueError("it has a cell of zero size")
 
 
@@ -140,17 +146,17 @@ def whole_mesh(file: Any) -> tuple[WholeMesh, list[str]]:
     shape, blocks = _cell_blocks(file)
     listed = np.vstack([nodes[:, : shape.reference.nnodes] for nodes in blocks.values()])
     # Gmsh 2.2 repeats a cell for each physical group that it is in.
-    _, first, copies = np.unique(keys_of(np.sort(listed)), return_index=True, return_inverse=True)
-    kept = np.sort(first)
-    used, cells = np.unique(listed[kept], return_inverse=True)
+    copies = ranks_of(ascending(listed.T))
+    kept, cell_of = renumbered(first_of_each(copies)[copies])
+    used, cells = renumbered(listed[kept])
     points = np.asarray(file.points[used], float)
     axes = _axes(points, shape)
-    points, cells = points[:, axes], cells.reshape(len(kept), -1)
-    _check_sizes(shape, points[cells])
+    points = points[:, axes]
+    _check_sizes(shape, points.T.take(cells.T, axis=1))
     named = {
         name: np.searchsorted(used, f) for name, f in _boundaries(file, shape, listed[kept]).items()
     }
-    subdomains = _subdomains(file, shape, blocks, np.searchsorted(kept, first)[copies])
+    subdomains = _subdomains(file, shape, blocks, cell_of)
     cautions: list[str] = []
     nodes = _curved_nodes(file.points[:, axes], shape, list(blocks.values()), cautions)
     if not np.array_equal(named.get(OWN_BOUNDARY, named["boundary"]), named["boundary"]):

@@ -18,6 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The ranks already fill the cores. This must come before NumPy is imported.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # On one machine, Open MPI need not spend a fifth of a second looking for a network's cards.
+    if os.environ.get("OMPI_COMM_WORLD_SIZE") == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", ""):
+        os.environ.setdefault("OMPI_MCA_mtl", "^psm,psm2,ofi")
 
     from . import arguments, errors, parallel, petsc_start
 

@@ -84,8 +84,8 @@ class PDECase(Case):
             return None
         # A relative tolerance is measured from the paper's guess.
         may_nest = "snes_rtol" not in PETSc.Options().getAll()
-        guess = nested_guess(assembler, coarse_solution) if may_nest else None
-        shortcut = Shortcut.of(assembler.space, guess)
+        guess = nested_guess(assembler, coarse_solution, lambda: self.linear) if may_nest else None
+        shortcut = Shortcut.of(assembler, guess, lambda: self.linear)
         return shortcut and _ByShortcut(self, shortcut)
 
     def set_from_options(self, solver: Any, method: str) -> None:

@@ -1,0 +1,64 @@
+"""A linear form's solve in one step, with one matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._assembly.assembler import Assembler
+from .options import is_set
+from .rounding import Residual
+
+# GMRES may stand still at the level of rounding. Newton's method then goes on from there.
+_MOST_KRYLOV_STEPS = 300
+_LEAST_FALL = 1e-12
+_OWN_LINEAR_SOLVES = "ksp_(type|[ra]tol|max_it|pc_side|norm_type)|snes_(ksp_ew|fd.*|mf.*|lag_.*)"
+
+
+def can_take_one_step(snes: PETSc.SNES) -> bool:
+    """And would take more by itself."""
+    is_direct = snes.getKSP().getPC().getType() in ("lu", "cholesky", "redundant")
+    return snes.getType() == "newtonls" and not (is_direct or is_set(snes, _OWN_LINEAR_SOLVES))
+
+
+def aim_at_the_goal(snes: PETSc.SNES) -> None:
+    """Let the first linear solve reach the tolerances that the SNES has now."""
+    ksp = snes.getKSP()
+    ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    ksp.setTolerances(max(snes.rtol / 2, _LEAST_FALL), snes.atol / 2, max_it=_MOST_KRYLOV_STEPS)
+    snes.setMaxKSPFailures(2)
+
+
+class LinearModel:
+    """The residual by the SNES's matrix, which it fills once. A product costs a hundredth of a
+    form's residual.
+    """
+
+    def __init__(self, assembler: Assembler, snes: PETSc.SNES, u: PETSc.Vec) -> None:
+        self._assembler, self._space = assembler, assembler.space
+        snes.setUp()
+        snes.computeJacobian(u, *snes.getJacobian()[:2])
+        self._snes = snes
+        self._latest: Residual = assembler.residual_of
+        snes.setJacobian(lambda *_: None)
+        snes.setFunction(lambda _, v, f: self._latest(v, f), snes.getFunction()[0])
+
+    def around(self, u: PETSc.Vec) -> Residual:
+        """A residual function that is the form's own at u. The SNES takes it too."""
+        space, at, f = self._space, u.array_r.copy(), u.duplicate()
+        self._assembler.residual_of(u, f)
+        there, fixed = f.array_r.copy(), space.fixed.copy()
+        f.destroy()
+
+        def residual(v: PETSc.Vec, out: PETSc.Vec) -> None:
+            if space.comm.allreduce(int(not np.array_equal(space.fixed, fixed))):
+                self._assembler.residual_of(v, out)
+                return
+            step = v.duplicate()
+            step.array[:] = v.array_r - at
+            self._snes.getJacobian()[1].mult(step, out)
+            out.array[:] += there
+            step.destroy()
+
+        self._latest = residual
+        return residual
