@@ -135,9 +135,12 @@ class ByPoint(PointFactors, Integrand):
         return shares
 
     def matrices(self, bilinear: Form) -> Array:
+        return self.integrated(self.factors_of_trials(bilinear))
+
+    def factors_of_trials(self, bilinear: Form) -> list[Array]:
         w, count = self.extras(self.stack, self.rate_stack), len(self.stack) * self.stack.shape[1]
         units = np.eye(count).reshape(count, *self.stack.shape[:2], 1, 1)
-        return self._integrated([self.factors(bilinear, w, unit) for unit in units])
+        return [self.factors(bilinear, w, unit) for unit in units]
 
     def derivative(self, form: Form, of_u: float, of_rate: float) -> Array:
         moving = self.stack if of_u or self.rate_stack is None else self.rate_stack / of_rate
@@ -163,9 +166,9 @@ class ByPoint(PointFactors, Integrand):
             stacks = shifted(self.stack, of_u, amounts), shifted(self.rate_stack, of_rate, amounts)
             return [self.factors(form, self.extras(*stacks))]
 
-        return self._integrated([slope for (slope,) in slopes(moved, steps)])
+        return self.integrated([slope for (slope,) in slopes(moved, steps)])
 
-    def _integrated(self, factors: list[Any]) -> Array:
+    def integrated(self, factors: list[Any]) -> Array:
         """From those of each trial unit, where None stands for zero."""
         patch, components, width = self._patch, self._layout.components, self.stack.shape[1]
         is_constant = all(f is None or not f.strides[-1] for f in factors)

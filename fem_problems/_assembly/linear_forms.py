@@ -132,9 +132,15 @@ class LinearTerm(FormTerm):
 
     def _cell_matrices(self, state: State) -> CellMatrices:
         self._next_probe[self._given] = 0
-        integrands = self._integrands(self._given, state)
+        integrands, factors = self._integrands(self._given, state), None
         for (patch, _), integrand in zip(self._patches, integrands, strict=True):
-            yield patch.cells, integrand.matrices(self._given).reshape(len(patch.cells), -1)
+            if isinstance(integrand, ByPoint):
+                if factors is None or self._reads_fields:
+                    factors = integrand.factors_of_trials(self._given)
+                matrices = integrand.integrated(factors)
+            else:
+                matrices = integrand.matrices(self._given)
+            yield patch.cells, matrices.reshape(len(patch.cells), -1)
 
     def matrices(self, state: State) -> CellMatrices:
         weight = {"u": 1.0, "u_t": state.shift, None: 0.0}[self._operand]

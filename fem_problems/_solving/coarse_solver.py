@@ -15,6 +15,8 @@ from .smoothers import Options
 
 # A problem this small is factored.
 _MOST_TO_FACTOR = 2_000
+# Shares of a row.
+_ZERO_PIVOT, _SHIFT = 1e-10, 1e-7
 
 
 def use_ilu(pc: PETSc.PC) -> None:
@@ -26,7 +28,7 @@ def meshes_that_resolve(skew: float) -> float:
     return math.inf if flow_of(skew) == Flow.NONE else math.floor(-math.log2(min(skew, 1)))
 
 
-def choose(pc: PETSc.PC, space: Space, skew: float) -> Options:
+def choose(pc: PETSc.PC, space: Space, matrix: PETSc.Mat, skew: float) -> Options:
     """Gives the options that it needs. `skew` is the matrix's `skew_share`."""
     if space.size <= _MOST_TO_FACTOR:
         return _use_lu(pc)
@@ -36,7 +38,7 @@ def choose(pc: PETSc.PC, space: Space, skew: float) -> Options:
     if smoothers.needs_line_smoothing(space):  # aggregates suit it better than coarser meshes
         lines = smoothers.on_levels(pc, smoothers.FOR_STRETCHED_CELLS)
         return use_algebraic_multigrid(pc, space, flow) | (lines if flow == Flow.NONE else {})
-    options = _use_coarser_meshes(pc, space, skew)
+    options = _use_coarser_meshes(pc, space, matrix, skew)
     return use_algebraic_multigrid(pc, space, flow) if options is None else options
 
 
@@ -45,7 +47,18 @@ def _use_lu(pc: PETSc.PC) -> Options:
     return {}
 
 
-def _use_coarser_meshes(pc: PETSc.PC, space: Space, skew: float) -> Options | None:
+def _shift_if_singular(matrix: PETSc.Mat) -> Options:
+    """With no Dirichlet values, a pivot of mere rounding would blow up the constant."""
+    diagonal, prefix = matrix.getDiagonal(), "redundant_" * (matrix.comm.size > 1)
+    mean = diagonal.norm(PETSc.NormType.NORM_1) / diagonal.getSize()
+    diagonal.destroy()
+    options = {"shift_type": "nonzero", "zeropivot": _ZERO_PIVOT, "shift_amount": _SHIFT * mean}
+    return {f"{prefix}pc_factor_{name}": value for name, value in options.items()}
+
+
+def _use_coarser_meshes(
+    pc: PETSc.PC, space: Space, matrix: PETSc.Mat, skew: float
+) -> Options | None:
     wanted = PETSc.Options(pc.getOptionsPrefix()).getString("pc_type", "mg")
     if wanted != "mg" or is_set(pc, "pc_gamg_.*"):
         return None
@@ -63,11 +76,10 @@ def _use_coarser_meshes(pc: PETSc.PC, space: Space, skew: float) -> Options | No
     if not is_of_use:
         return None
     last = pc.getMGCoarseSolve().getPC()
-    # As GAMG's own does, it bears the constants of a problem that has no Dirichlet values.
-    shift = {f"{'redundant_' * (pc.comm.size > 1)}pc_factor_shift_type": "inblocks"}
-    below = (
-        _use_lu(last) | shift if is_small else use_algebraic_multigrid(last, space, flow_of(skew))
-    )
+    if is_small:
+        below = _use_lu(last) | _shift_if_singular(matrix)
+    else:
+        below = use_algebraic_multigrid(last, space, flow_of(skew))
     options = {"pc_mg_galerkin": "both"} | smoothers.on_levels(pc, smoothers.GAUSS_SEIDEL)
     return options | {f"mg_coarse_{name}": value for name, value in below.items()}
 

@@ -9,10 +9,12 @@ from .._assembly.assembler import Assembler
 from .options import is_set
 from .rounding import Residual
 
-# GMRES may stand still at the level of rounding. Newton's method then goes on from there.
+# GMRES may stand still at the level of rounding. Newton's usual steps then go on from there.
 _MOST_KRYLOV_STEPS = 300
 _LEAST_FALL = 1e-12
-_OWN_LINEAR_SOLVES = "ksp_(type|[ra]tol|max_it|pc_side|norm_type)|snes_(ksp_ew|fd.*|mf.*|lag_.*)"
+_OWN_LINEAR_SOLVES = (
+    "ksp_(type|[ra]tol|max_it|pc_side|norm_type)|snes_(max_it|ksp_ew|fd.*|mf.*|lag_.*)"
+)
 
 
 def can_take_one_step(snes: PETSc.SNES) -> bool:
@@ -21,12 +23,28 @@ def can_take_one_step(snes: PETSc.SNES) -> bool:
     return snes.getType() == "newtonls" and not (is_direct or is_set(snes, _OWN_LINEAR_SOLVES))
 
 
-def aim_at_the_goal(snes: PETSc.SNES) -> None:
-    """Let the first linear solve reach the tolerances that the SNES has now."""
-    ksp = snes.getKSP()
+def solves_in_one_step(snes: PETSc.SNES, u: PETSc.Vec) -> bool:
+    """By a linear solve to the SNES's own tolerances. If that falls short, u is where it got to,
+    and the SNES is as it was, except that its `atol` is the goal.
+    """
+    ksp, (rtol, atol, _, most) = snes.getKSP(), snes.getTolerances()
+    tolerances, failures = ksp.getTolerances(), snes.getMaxKSPFailures()
     ksp.setPCSide(PETSc.PC.Side.RIGHT)
-    ksp.setTolerances(max(snes.rtol / 2, _LEAST_FALL), snes.atol / 2, max_it=_MOST_KRYLOV_STEPS)
+    ksp.setTolerances(max(rtol / 2, _LEAST_FALL), atol / 2, max_it=_MOST_KRYLOV_STEPS)
     snes.setMaxKSPFailures(2)
+    snes.setTolerances(max_it=1)
+    try:
+        snes.solve(None, u)
+    finally:
+        ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
+        ksp.setPCSide(PETSc.PC.Side.LEFT)
+        ksp.setTolerances(*tolerances)
+        snes.setMaxKSPFailures(failures)
+        snes.setTolerances(max_it=most)
+    if snes.getConvergedReason() < 0:
+        first = np.nan_to_num(snes.getConvergenceHistory()[0][:1], posinf=0).sum()
+        snes.setTolerances(atol=max(atol, rtol * first))
+    return bool(snes.getConvergedReason() > 0)
 
 
 class LinearModel:

@@ -42,7 +42,7 @@ def _multigrid(assembler: Assembler, zero: PETSc.Vec, owner: Owner) -> PETSc.PC:
     fill([Target(space, matrix)], assembler.cell_matrices(assembler.state(zero)))
     pc.setOptionsPrefix("start_")
     pc.setOperators(matrix)
-    with defaults(pc, coarse_solver.choose(pc, space, skew=0.0)):
+    with defaults(pc, coarse_solver.choose(pc, space, matrix, skew=0.0)):
         pc.setFromOptions()
         pc.setUp()
     return pc

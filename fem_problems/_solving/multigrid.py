@@ -152,9 +152,8 @@ class _Hierarchy:
         ksp = pc.getMGCoarseSolve()
         ksp.setOptionsPrefix(f"{pc.getOptionsPrefix() or ''}mg_coarse_")  # also of a single level
         ksp.setType("preonly")
-        below = coarse_solver.choose(
-            ksp.getPC(), coarse[0].space if coarse else self._space, self._skew
-        )
+        space, matrix = coarse[0][:2] if coarse else (self._space, operators[1])
+        below = coarse_solver.choose(ksp.getPC(), space, matrix, self._skew)
         pc.setOperators(*operators)
         with defaults(pc, _by_level(pc, options)), defaults(ksp, below):
             pc.setUp()

@@ -27,6 +27,8 @@ LIMITS = {"ksp_max_it": 100, "snes_max_it": 20, "snes_garm_globalization": "line
 # coarser mesh one is enough, if its linear solve goes on to the goal.
 _NEWTONS_STEPS = {f"snes_garm_{name}": False for name in ("forcing", "reuse_jacobian", "reuse_pc")}
 _FALL_IN_ONE_STEP, _FALL_IN_EACH_STEP = 1e-9, 1e-4
+# At the slowest. One or two is usual.
+_CYCLES_FOR_A_DIGIT = 8
 # It tests the true residual, and needs a third of the vectors of flexible GMRES.
 _KRYLOV_METHOD = "fbcgs"
 # A guess is of the same solution if it is within this share of it.
@@ -62,6 +64,21 @@ def is_allowed(assembler: Assembler, method: str) -> bool:
     )
 
 
+def equip_ksp(ksp: PETSc.KSP) -> None:
+    """With multigrid, and an early end where that does not suit the problem."""
+    norms: list[float] = []
+
+    def monitor(ksp: PETSc.KSP, iteration: int, norm: float) -> None:
+        norms[iteration:] = [norm]
+        cycles = iteration * (2 if ksp.getType().endswith("bcgs") else 1)
+        is_behind = not min(norms) <= 10 ** (-cycles / _CYCLES_FOR_A_DIGIT) * norms[0]
+        if is_behind and cycles >= _CYCLES_FOR_A_DIGIT:
+            ksp.setTolerances(max_it=iteration)
+
+    ksp.getPC().setType("mg")
+    ksp.setMonitor(monitor)
+
+
 class Shortcut(NamedTuple):
     is_matrix_free: bool
     guess: PETSc.Vec | None
@@ -87,7 +104,7 @@ class Shortcut(NamedTuple):
 
     def equip(self, snes: PETSc.SNES) -> dict[str, Any]:
         """Before it reads its options. Gives those that it should have while it is used."""
-        snes.getKSP().getPC().setType("mg")
+        equip_ksp(snes.getKSP())
         # A coarse solve that finds its Jacobian singular gives no guess.
         snes.setAttr("starts_regular", bool(self.guess))
         has_own_ksp = is_set(snes, "ksp_(type|pc_side|gmres_.*)|snes_ksp_ew")

@@ -20,7 +20,7 @@ from .bounds import Bounds
 from .confirmation import End, Linearization, Start, is_same, is_solved
 from .failure import cause_of_failure, failure, naming_lack_of_memory, pass_on_warning, unconfirmed
 from .lift import Lift
-from .linear_model import LinearModel, aim_at_the_goal, can_take_one_step
+from .linear_model import LinearModel, can_take_one_step, solves_in_one_step
 from .options import defaults, is_set
 from .owner import Owner
 from .rounding import Rows, norm
@@ -130,7 +130,10 @@ class Solver(Owner):
         self._model: LinearModel | None = None
         # Several fields may differ in scale, so that one norm is no goal for them all.
         has_one_field = len(self._assembler.space.layout.fields) == 1
-        self._takes_one_step = has_one_field and can_take_one_step(snes) and self._is_linear()
+        is_first_plan = plan == _Plan(True, True)
+        self._takes_one_step = (
+            is_first_plan and has_one_field and can_take_one_step(snes) and self._is_linear()
+        )
 
     @contextmanager
     def _solving(self) -> Iterator[None]:
@@ -145,10 +148,10 @@ class Solver(Owner):
         """Gives the least norm on the way."""
         if self._shortcut:
             stop_at_the_goal(self._snes)
-        if self._takes_one_step:
-            aim_at_the_goal(self._snes)
+        is_first, self._takes_one_step = self._takes_one_step, False
         with self._solving():
-            self._snes.solve(None, u)
+            if not (is_first and solves_in_one_step(self._snes, u)):
+                self._snes.solve(None, u)
         return float(np.fmin.reduce(self._snes.getConvergenceHistory()[0], initial=np.inf))
 
     def _rows(self, u: PETSc.Vec) -> Rows:

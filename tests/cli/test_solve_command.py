@@ -71,6 +71,23 @@ def test_bad_input_gets_one_message(words, message):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.parametrize(
+    "words", ["poisson", "poisson --method cg", "elliptic", "burgers --method newtonls"]
+)
+def test_a_large_problem_starts_from_a_coarser_mesh(words):
+    result = solve_command(*words.split(), "--n", "60", ranks=2)
+    usual = solve_command(*words.split(), "--n", "60", "-mg_levels_pc_type", "sor")
+    assert result["residual_norm"] < 1e-8
+    assert result["solution_norm"] == pytest.approx(usual["solution_norm"], rel=1e-6)
+    assert result["iterations"] < usual["iterations"]
+
+
+def test_a_large_problem_with_dominant_convection_is_solved_the_usual_way():
+    done = command("solve", "convection-diffusion", "--velocity", "2000", "0", "--n", "60")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "preconditioner ilu" in done.stdout
+
+
 def test_import_leaves_petsc_to_the_host_program():
     program = """
 import sys

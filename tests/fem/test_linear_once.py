@@ -8,7 +8,7 @@ from skfem.models.poisson import laplace, mass
 
 import fem_problems as fem
 from fem_problems._assembly.assembler import Assembler
-from fem_problems._solving import coarse_solver, solver
+from fem_problems._solving import coarse_solver, linear_model, solver
 from support import WORLD
 
 pytestmark = pytest.mark.mpi
@@ -49,6 +49,15 @@ def test_a_solid_under_multigrid_is_solved_once(is_declared, pull, jacobians, op
     u = problem.solve()
     assert (len(jacobians), steps) == (1, [1])
     assert (u - factored).norm() < 1e-6 * u.norm()
+
+
+def test_a_linear_solve_that_falls_short_is_followed_by_newtons_steps(monkeypatch):
+    monkeypatch.setattr(linear_model, "_MOST_KRYLOV_STEPS", 3)
+    problem = fem.Problem(fem.poisson(), fem.unit_square(20), 2)
+    problem.residual(problem.vector(), f := problem.vector())
+    first = f.norm()
+    problem.residual(problem.solve(rtol=1e-9), f)
+    assert f.norm() <= 1e-9 * first
 
 
 def test_a_law_that_only_seems_linear_is_solved_all_the_same(options):

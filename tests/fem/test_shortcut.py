@@ -183,6 +183,26 @@ def test_a_coarse_mesh_does_not_choose_another_root(runs):
     assert (u - usual_answer(problem)).norm() < 1e-6 * u.norm()
 
 
+def test_a_solution_that_is_free_by_a_constant_is_found_at_once(runs):
+    pde = fem.PDE(load=lambda x: np.cos(np.pi * x[0]), dirichlet={})
+    problem = fem.Problem(pde, fem.unit_square(40), 3)
+    u = problem.solve(atol=1e-10)
+    assert len(runs) == 1
+    assert u.max()[1] - u.min()[1] == pytest.approx(2 / np.pi**2)
+
+
+@pytest.mark.parametrize("method", ["newtonls", "GARM"])
+def test_it_gives_up_early_on_jumps_inside_the_cells(method, runs, monkeypatch):
+    def flux(u, grad, x):
+        return (1 + 1e4 * (np.floor(7 * x).sum(axis=0) % 2)) * grad
+
+    products, mult = [], MatrixFreeJacobian.mult
+    monkeypatch.setattr(MatrixFreeJacobian, "mult", lambda *a: products.append(mult(*a)))
+    problem = fem.Problem(fem.PDE(flux=flux, load=1.0), fem.unit_square(16), 3)
+    assert norm_at(problem, problem.solve(method, atol=1e-9)) < 1e-9
+    assert len(products) <= 40
+
+
 def test_no_solution_is_no_success(runs):
     problem = fem.Problem(fem.PDE(load=1.0, dirichlet={}), fem.unit_square(16), 3)
     with pytest.raises(RuntimeError, match="did not converge"):

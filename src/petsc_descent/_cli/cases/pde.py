@@ -18,7 +18,7 @@ from fem_problems._solving import preconditioners
 from fem_problems._solving.nested import nested_guess
 from fem_problems._solving.options import defaults
 from fem_problems._solving.setup import make_snes
-from fem_problems._solving.shortcut import LIMITS, Shortcut, is_allowed, stop_at_the_goal
+from fem_problems._solving.shortcut import LIMITS, Shortcut, equip_ksp, is_allowed, stop_at_the_goal
 from fem_problems._solving.single_solve import coarse_solution
 
 from ..._petsc import PETSc
@@ -165,7 +165,7 @@ class _ByShortcut(PDECase):
 
     def set_from_options(self, solver: Any, method: str) -> None:
         if is_ksp := isinstance(solver, PETSc.KSP):
-            solver.getPC().setType("mg")
+            equip_ksp(solver)
         with defaults(solver, LIMITS if is_ksp else self._shortcut.equip(solver)):
             solver.setFromOptions()
         if not is_ksp:
