@@ -45,11 +45,6 @@ class _Sum:
         #: The nodes of some cells, and the product on them.
         self.parts: list[tuple[Array, Any]] = []
 
-    def matrix(self) -> PETSc.Mat:
-        sizes = self.space.owned, self.space.size
-        matrix = PETSc.Mat().createPython((sizes, sizes), self, comm=self.space.comm)
-        return matrix.setUp()
-
     def _sum(self, shares: Any, out: PETSc.Vec) -> None:
         with np.errstate(all="ignore"):
             out.array[:] = self.space.sum_into_nodes(shares)[: self.space.owned]
@@ -74,7 +69,16 @@ class MatrixFreeJacobian(_Sum):
     def __init__(self, assembler: Assembler) -> None:
         super().__init__(assembler.space, assembler.space.new_node_values())
         self._assembler, self._approximation = assembler, _Approximation(self.space, self._values)
-        self.for_smoothing = self._approximation.matrix()
+        self._matrices: list[PETSc.Mat] = []
+        self.matrix = self._with_context(self, self.space)
+        self.for_smoothing = self._with_context(self._approximation, self.space)
+
+    def _with_context(self, context: Any, columns: Space) -> PETSc.Mat:
+        sizes = [(space.owned, space.size) for space in (self.space, columns)]
+        self._matrices.append(
+            PETSc.Mat().createPython(sizes, context, comm=self.space.comm).setUp()
+        )
+        return self._matrices[-1]
 
     def linearize(self, state: State, weights: Array) -> CellMatrices:
         """As it goes, it gives the cells' matrices in the subspace that `weights` interpolate."""
@@ -110,15 +114,22 @@ class MatrixFreeJacobian(_Sum):
 
     def interpolation(self, coarse: Space, weights: Array) -> PETSc.Mat:
         batches = self._assembler.batches or []
-        return CellInterpolation(coarse, self.space, batches, weights, self._values).matrix()
+        context = CellInterpolation(coarse, self.space, batches, weights, self._values)
+        return self._with_context(context, coarse)
 
     def refuse(self) -> None:
         """Make the solve fail at its next product."""
         everywhere = self.space.nodes_of(slice(None))
         self.parts = [(everywhere, lambda values: np.full(values.shape, np.nan))]
 
-    def destroy(self, _: PETSc.Mat) -> None:
-        self.for_smoothing.destroy()
+    def close(self) -> None:
+        """A traceback can keep a solver alive until the interpreter has ended, and PETSc crashes
+        if its matrices still have their Python parts then.
+        """
+        while self._matrices:
+            (matrix := self._matrices.pop()).setType("shell")
+            matrix.destroy()
+        self.parts = self._approximation.parts = []
 
 
 class CellInterpolation:
@@ -135,10 +146,6 @@ class CellInterpolation:
         self._values = coarse.new_node_values(), values
         counts = fine.sum_into_nodes((nodes, np.ones(nodes.shape)) for _, nodes in self._nodes)
         self._shares = 1 / counts[: fine.owned]
-
-    def matrix(self) -> PETSc.Mat:
-        sizes = [(space.owned, space.size) for space in (self._fine, self._coarse)]
-        return PETSc.Mat().createPython(sizes, self, comm=self._fine.comm).setUp()
 
     def _interpolated(self, x: PETSc.Vec) -> Array:
         values = self._coarse.node_values(x, self._values[0])

@@ -88,10 +88,10 @@ class _Hierarchy:
         if self._bears(pc, skew):
             return
         coarse = [] if flow_of(skew) == Flow.DOMINANT and not self._is_asked else self.coarse
+        by_lines = coarse and smoothers.needs_line_smoothing(self._space)
         if coarse and len(self._space.layout.components) == 1:
             # Sweeps by blocks of like rows take half as long again, and store the blocks' inverses.
             matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
-        by_lines = coarse and smoothers.needs_line_smoothing(self._space)
         smoother = smoothers.FOR_STRETCHED_CELLS if by_lines else smoothers.GAUSS_SEIDEL
         pairs = pairwise([*(c.space for c in coarse), self._space])
         self._set_levels(pc, coarse, skew, starmap(interpolation, pairs))
@@ -138,7 +138,8 @@ class _Hierarchy:
         pc.setMGLevels(len(coarse) + 1)  # -pc_mg_levels may ask for more than there are
         for level, transfer in enumerate(transfers, 1):
             pc.setMGInterpolation(level, transfer)
-            transfer.destroy()
+            if transfer.getType() != "python":  # which belongs to the Jacobian
+                transfer.destroy()
             if not is_set(pc, "pc_mg_galerkin"):
                 pc.getMGSmoother(level - 1).setOperators(coarse[level - 1].matrix)
 

@@ -24,15 +24,13 @@ def attach(
     solver: Any,
     snes_of: Callable[[Any], PETSc.SNES],
     assembler: Assembler,
-    is_matrix_free: bool = False,
+    jacobian: MatrixFreeJacobian | None = None,
 ) -> PETSc.Vec:
     """Give a SNES or TS a DM, so that it makes a matrix only if it needs one. Gives a vector."""
     space = assembler.space
     layout, residual = PETSc.DMShell().create(space.comm), space.vector()
     layout.setGlobalVector(residual)
-    layout.setCreateMatrix(
-        lambda _: MatrixFreeJacobian(assembler).matrix() if is_matrix_free else zero_matrix(space)
-    )
+    layout.setCreateMatrix(lambda _: jacobian.matrix if jacobian else zero_matrix(space))
     solver.setDM(layout)
     if isinstance(assembler.equations, PDE):
         # For a solver that weighs residuals against matrix products. PETSc counts neither.
@@ -43,7 +41,7 @@ def attach(
 def make_snes(
     assembler: Assembler,
     state_of: Callable[[PETSc.Vec], State] | None = None,
-    is_matrix_free: bool = False,
+    jacobian: MatrixFreeJacobian | None = None,
 ) -> PETSc.SNES:
     state = state_of or assembler.state
 
@@ -53,7 +51,7 @@ def make_snes(
         snes.setAttr("has_jacobian", True)
 
     snes = PETSc.SNES().create(assembler.space.comm)
-    residual = attach(snes, lambda itself: itself, assembler, is_matrix_free)
+    residual = attach(snes, lambda itself: itself, assembler, jacobian)
     snes.setFunction(lambda _, u, f: assembler.residual(state(u), f.array), residual)
     snes.setJacobian(refill)
     return snes

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.cells import MixedBatch
+from .._assembly.matrix_free import MatrixFreeJacobian
 from .._pde import PDE
 from . import smoothers
 from .options import is_set
@@ -102,10 +104,15 @@ class Shortcut(NamedTuple):
             return None
         return cls(is_matrix_free, guess, bool(guess and space.mesh.coarser) or is_linear())
 
+    def jacobian(self, assembler: Assembler, owner: ExitStack) -> MatrixFreeJacobian | None:
+        if not self.is_matrix_free:
+            return None
+        return owner.enter_context(closing(MatrixFreeJacobian(assembler)))
+
     def equip(self, snes: PETSc.SNES) -> dict[str, Any]:
         """Before it reads its options. Gives those that it should have while it is used."""
         equip_ksp(snes.getKSP())
-        # A coarse solve that finds its Jacobian singular gives no guess.
+        # The coarse solve has looked for a singular Jacobian, and gives no guess if it finds one.
         snes.setAttr("starts_regular", bool(self.guess))
         has_own_ksp = is_set(snes, "ksp_(type|pc_side|gmres_.*)|snes_ksp_ew")
         options: dict[str, Any] = LIMITS | ({} if has_own_ksp else {"ksp_type": _KRYLOV_METHOD})

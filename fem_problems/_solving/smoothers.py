@@ -24,8 +24,10 @@ FOR_STRETCHED_CELLS: Options = _CHEBYSHEV | {
     "pc_asm_type": "basic",  # which is symmetric
     "sub_pc_factor_levels": 1,
     "sub_pc_factor_mat_ordering_type": "rcm",
-    "sub_pc_factor_shift_type": "positive_definite",
+    "sub_pc_factor_shift_type": "positive_definite",  # for very obtuse triangles
 }
+if PETSc.Sys.getVersion() >= (3, 24):  # where that shift can crash on AIJ's blocks of like rows
+    FOR_STRETCHED_CELLS["pc_asm_sub_mat_type"] = "baij"
 
 
 def matrix_free(degree: int) -> Options:

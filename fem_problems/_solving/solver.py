@@ -84,8 +84,8 @@ class Solver(Owner):
 
     def _make(self, plan: _Plan) -> None:
         self.close()
-        is_matrix_free = bool(self._shortcut and self._shortcut.is_matrix_free)
-        snes = self.keep(make_snes(self._assembler, is_matrix_free=is_matrix_free))
+        jacobian = self._shortcut.jacobian(self._assembler, self) if self._shortcut else None
+        snes = self.keep(make_snes(self._assembler, jacobian=jacobian))
         self._plan, self._snes = plan, snes
         snes.setOptionsPrefix("nested_" if self._is_coarse else None)
         self._u = self.keep(self._assembler.space.vector())

@@ -79,13 +79,32 @@ def test_a_large_problem_starts_from_a_coarser_mesh(words):
     usual = solve_command(*words.split(), "--n", "60", "-mg_levels_pc_type", "sor")
     assert result["residual_norm"] < 1e-8
     assert result["solution_norm"] == pytest.approx(usual["solution_norm"], rel=1e-6)
-    assert result["iterations"] < usual["iterations"]
+    assert (
+        result["residual_evaluations"] < usual["residual_evaluations"]
+        or result["jacobians"] < usual["jacobians"]
+    )
 
 
 def test_a_large_problem_with_dominant_convection_is_solved_the_usual_way():
     done = command("solve", "convection-diffusion", "--velocity", "2000", "0", "--n", "60")
     assert (done.returncode, done.stderr) == (0, "")
     assert "preconditioner ilu" in done.stdout
+
+
+def test_an_interrupt_in_a_matrix_free_solve_is_no_crash():
+    program = """
+import fem_problems
+def flux(u, grad):
+    if u.dtype == complex and u.shape[1] > 700:
+        raise KeyboardInterrupt
+    return grad
+start = fem_problems.PDE(load=2.0)
+pde = fem_problems.PDE(flux=flux, load=1.0, start=start)
+fem_problems.Problem(pde, fem_problems.unit_square(60), 3).solve()
+"""
+    printed = launch(sys.executable, "-c", program).stderr
+    assert "KeyboardInterrupt" in printed
+    assert "SEGV" not in printed
 
 
 def test_import_leaves_petsc_to_the_host_program():

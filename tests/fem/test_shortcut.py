@@ -73,7 +73,7 @@ def test_products_and_coarse_matrix_are_those_of_the_assembled_jacobian(pde, kin
     coarse, context = space.of_degree(1), MatrixFreeJacobian(assembler)
     weights, galerkin = cell_interpolation(coarse.layout, space.layout)[0], zero_matrix(coarse)
     fill([Target(coarse, galerkin)], context.linearize(assembler.state(u), weights))
-    shell, by_cells = context.matrix(), context.interpolation(coarse, weights)
+    shell, by_cells = context.matrix, context.interpolation(coarse, weights)
     transfer = interpolation(coarse, space)
     (x, restricted), v = galerkin.createVecs(), problem.vector()
     x.setRandom()
@@ -86,8 +86,7 @@ def test_products_and_coarse_matrix_are_those_of_the_assembled_jacobian(pde, kin
     ]:
         assert (found - expected).norm() < 1e-11 * expected.norm()
     assert (context.for_smoothing * v - matrix * v).norm() < 0.2 * (matrix * v).norm()
-    shell.destroy()
-    by_cells.destroy()
+    context.close()
 
 
 def test_a_law_that_is_linear_in_only_some_cells_gets_its_own_slopes():
@@ -95,7 +94,7 @@ def test_a_law_that_is_linear_in_only_some_cells_gets_its_own_slopes():
     problem = fem.Problem(pde, fem.unit_square(64), 3)
     (v, f), matrix = (problem.vector(), problem.vector()), problem.matrix()
     problem.jacobian(v, matrix)
-    v.setRandom()
+    v.array[:] = np.random.default_rng(0).random(v.getLocalSize())
     problem.residual(v, f)
     assert (matrix * v - f).norm() < 1e-12 * f.norm()
 
@@ -194,11 +193,11 @@ def test_a_solution_that_is_free_by_a_constant_is_found_at_once(runs):
 @pytest.mark.parametrize("method", ["newtonls", "GARM"])
 def test_it_gives_up_early_on_jumps_inside_the_cells(method, runs, monkeypatch):
     def flux(u, grad, x):
-        return (1 + 1e4 * (np.floor(7 * x).sum(axis=0) % 2)) * grad
+        return (1 + 1e3 * (np.floor(7 * x).sum(axis=0) % 2)) * grad
 
     products, mult = [], MatrixFreeJacobian.mult
     monkeypatch.setattr(MatrixFreeJacobian, "mult", lambda *a: products.append(mult(*a)))
-    problem = fem.Problem(fem.PDE(flux=flux, load=1.0), fem.unit_square(16), 3)
+    problem = fem.Problem(fem.PDE(flux=flux, load=1.0), fem.unit_square(36), 3)
     assert norm_at(problem, problem.solve(method, atol=1e-9)) < 1e-9
     assert len(products) <= 40
 

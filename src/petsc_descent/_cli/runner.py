@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -168,16 +169,20 @@ def _run(case: Case, choice: Choice, monitor: Monitor | None) -> Result:
     return result
 
 
-def run_solver(case: Case, choice: Choice, monitor: Monitor | None = None) -> Result:
-    """All of a shortcut's time counts, with its initial guess, and also where it fails."""
+def _by_shortcut(case: Case, choice: Choice, monitor: Monitor | None) -> Result | None:
     start = time.perf_counter()
-    if (shortcut := case.shortcut(choice.name)) is None:
-        return _run(case, choice, monitor)
-    result = _run(shortcut, choice, monitor)
+    with ExitStack() as owner:
+        if (shortcut := case.shortcut(choice.name, owner)) is None:
+            return None
+        result = _run(shortcut, choice, monitor)
     is_solved = result.converged and shortcut.accepts(result.solution)
     seconds = max(WORLD.allgather(time.perf_counter() - start))
-    if is_solved:
-        return replace(result, seconds=seconds, is_nested=shortcut.is_nested)
-    del shortcut, result
+    return replace(result, converged=is_solved, seconds=seconds, is_nested=shortcut.is_nested)
+
+
+def run_solver(case: Case, choice: Choice, monitor: Monitor | None = None) -> Result:
+    """All of a shortcut's time counts, with its initial guess, and also where it fails."""
+    if (first := _by_shortcut(case, choice, monitor)) and first.converged:
+        return first
     result = _run(case, choice, monitor)
-    return replace(result, seconds=seconds + result.seconds)
+    return replace(result, seconds=result.seconds + (first.seconds if first else 0))

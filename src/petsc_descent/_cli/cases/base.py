@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,11 @@ class Case(ABC):
         """PETSc options that suit this problem, unless the user sets them."""
         return {}
 
-    def shortcut(self, method: str) -> Case | None:
-        """The same problem in a form that is faster to solve, but may fail where this does not."""
+    def shortcut(self, method: str, owner: ExitStack) -> Case | None:
+        """The same problem in a form that is faster to solve, but may fail where this does not.
+
+        It lasts until the owner is closed.
+        """
         return None
 
     def accepts(self, x: PETSc.Vec) -> bool:

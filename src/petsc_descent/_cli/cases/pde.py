@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from typing import Any
 import numpy as np
 
 import fem_problems
-from fem_problems._assembly.matrix_free import MatrixFreeJacobian
 from fem_problems._output.samples import gather_samples
 from fem_problems._solving import preconditioners
 from fem_problems._solving.nested import nested_guess
@@ -78,7 +78,7 @@ class PDECase(Case):
             pde = replace(pde, exact=pde.exact if _vanishes_on_boundary(pde.exact, mesh) else None)
         self.problem = fem_problems.Problem(pde, mesh, degree)
 
-    def shortcut(self, method: str) -> Case | None:
+    def shortcut(self, method: str, owner: ExitStack) -> Case | None:
         assembler = self.problem._assembler
         if not is_allowed(assembler, method):
             return None
@@ -86,7 +86,7 @@ class PDECase(Case):
         may_nest = "snes_rtol" not in PETSc.Options().getAll()
         guess = nested_guess(assembler, coarse_solution, lambda: self.linear) if may_nest else None
         shortcut = Shortcut.of(assembler, guess, lambda: self.linear)
-        return shortcut and _ByShortcut(self, shortcut)
+        return shortcut and _ByShortcut(self, shortcut, owner)
 
     def set_from_options(self, solver: Any, method: str) -> None:
         if isinstance(solver, PETSc.KSP):
@@ -155,10 +155,11 @@ class PDECase(Case):
 
 
 class _ByShortcut(PDECase):
-    def __init__(self, case: PDECase, shortcut: Shortcut) -> None:
+    def __init__(self, case: PDECase, shortcut: Shortcut, owner: ExitStack) -> None:
         self.problem, self.linear, self._symmetric = case.problem, case.linear, case._symmetric
         self._assembler, self._shortcut = case.problem._assembler, shortcut
         self._start, self.is_nested = shortcut.guess or case._start, bool(shortcut.guess)
+        self._jacobian = shortcut.jacobian(self._assembler, owner)
 
     def accepts(self, x: PETSc.Vec) -> bool:
         return self.linear or self._shortcut.accepts(x)
@@ -177,10 +178,10 @@ class _ByShortcut(PDECase):
         problem.residual(zero, b)
         zero.destroy()
         b.scale(-1)
-        if self._shortcut.is_matrix_free:  # it is linearized together with the PC
-            return MatrixFreeJacobian(self._assembler).matrix(), b
+        if self._jacobian:  # it is linearized together with the PC
+            return self._jacobian.matrix, b
         problem.jacobian(self._start, matrix := problem.matrix())
         return matrix, b
 
     def snes(self) -> PETSc.SNES:
-        return make_snes(self._assembler, is_matrix_free=self._shortcut.is_matrix_free)
+        return make_snes(self._assembler, jacobian=self._jacobian)
