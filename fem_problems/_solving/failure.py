@@ -42,6 +42,18 @@ def naming_lack_of_memory() -> Iterator[None]:
 
 
 @contextmanager
+def leaving_errors_to_the_next_attempt() -> Iterator[None]:
+    """An error of the user's functions, which every rank raises, comes again there if it is real.
+    A lack of memory would only be worse.
+    """
+    try:
+        yield
+    except Exception as error:
+        if is_out_of_memory(error) or is_out_of_memory(error.__cause__):
+            raise
+
+
+@contextmanager
 def _examiner() -> Iterator[Any]:
     holder = PETSc.SNES().create(PETSc.COMM_SELF)
     try:

@@ -13,7 +13,8 @@ from .rounding import Residual
 _MOST_KRYLOV_STEPS = 300
 _LEAST_FALL = 1e-12
 _OWN_LINEAR_SOLVES = (
-    "ksp_(type|[ra]tol|max_it|pc_side|norm_type)|snes_(max_it|ksp_ew|fd.*|mf.*|lag_.*)"
+    "ksp_(type|[ra]tol|max_it|pc_side|norm_type|error_.*|diagonal_.*)"
+    "|snes_(max_.*|ksp_ew|fd.*|mf.*|lag_.*|error_.*|convergence_test|norm_schedule)"
 )
 
 
@@ -25,7 +26,7 @@ def can_take_one_step(snes: PETSc.SNES) -> bool:
 
 def solves_in_one_step(snes: PETSc.SNES, u: PETSc.Vec) -> bool:
     """By a linear solve to the SNES's own tolerances. If that falls short, u is where it got to,
-    and the SNES is as it was, except that its `atol` is the goal.
+    and the SNES is as it was, except that its goal is now an `atol`.
     """
     ksp, (rtol, atol, _, most) = snes.getKSP(), snes.getTolerances()
     tolerances, failures = ksp.getTolerances(), snes.getMaxKSPFailures()
@@ -43,7 +44,7 @@ def solves_in_one_step(snes: PETSc.SNES, u: PETSc.Vec) -> bool:
         snes.setTolerances(max_it=most)
     if snes.getConvergedReason() < 0:
         first = np.nan_to_num(snes.getConvergenceHistory()[0][:1], posinf=0).sum()
-        snes.setTolerances(atol=max(atol, rtol * first))
+        snes.setTolerances(0, max(atol, rtol * first))
     return bool(snes.getConvergedReason() > 0)
 
 

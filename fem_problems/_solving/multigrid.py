@@ -108,12 +108,22 @@ class _Hierarchy:
         operators[1].assemble()
         if flow_of(skew := skew_share(matrix)) == Flow.DOMINANT:
             return False
-        if not self._bears(pc, skew):
-            self._set_levels(pc, self.coarse, skew, [jacobian.interpolation(space, weights)])
-            pc.getMGSmoother(1).setOperators(jacobian.for_smoothing)
-            smoother = smoothers.matrix_free(self._space.layout.degree)
-            options = {f"mg_levels_{name}": value for name, value in smoother.items()}
-            self._set_up(pc, operators, self.coarse, options)
+        degree, interval = self._space.layout.degree, {}
+        if not is_set(pc, r"mg_levels_(ksp_chebyshev|esteig)_.*"):
+            interval = smoothers.chebyshev_interval(jacobian.for_smoothing, degree)
+        if self._bears(pc, skew):
+            with defaults(smoother := pc.getMGSmoother(1), interval):
+                smoother.setFromOptions()
+            return True
+        self._set_levels(pc, self.coarse, skew, [jacobian.interpolation(space, weights)])
+        pc.getMGSmoother(1).setOperators(jacobian.for_smoothing)
+        options = smoothers.matrix_free(degree) | interval
+        # A second cycle of GAMG costs little here, and saves up to a third of the steps.
+        below = {"pc_mg_multiplicative_cycles": 2} if not space.mesh.coarser else {}
+        with defaults(pc.getMGCoarseSolve(), below):
+            self._set_up(
+                pc, operators, self.coarse, {f"mg_levels_{k}": v for k, v in options.items()}
+            )
         return True
 
     def _bears(self, pc: PETSc.PC, skew: float) -> bool:

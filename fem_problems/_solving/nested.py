@@ -15,6 +15,8 @@ from .._assembly.layout import FiniteElementField
 from .._assembly.quadrature_fields import QuadratureField
 from .._mesh.part import Coarsening
 from .._pde import PDE, SuggestedStart
+from .failure import leaving_errors_to_the_next_attempt
+from .owner import Owner
 
 # The coarse problem has at most this share of the cells, so that it costs little.
 _SHARE_OF_CELLS = 1 / 8
@@ -47,21 +49,19 @@ def nested_guess(
     # Degree 1 saves Newton's steps, but hardly an iteration of a linear solve.
     if not steps and (space.layout.degree == 1 or is_linear()):
         return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            pde = replace(assembler.equations, parameters=assembler.parameters.known)
-            coarse = Assembler.of(pde, mesh, degree)
-            u = solve(coarse)
-    except Exception:  # which every rank has
+    field = None
+    with leaving_errors_to_the_next_attempt(), warnings.catch_warnings(), Owner() as scratch:
+        warnings.simplefilter("ignore")
+        pde = replace(assembler.equations, parameters=assembler.parameters.known)
+        coarse = Assembler.of(pde, mesh, degree)
+        scratch.keep(coarse.space)
+        if u := solve(coarse):
+            field = FiniteElementField(
+                coarse.space.layout, coarse.space.cell_values(scratch.keep(u))
+            )
+    if field is None:
         return None
-    if u is not None:
-        layout, coefficients = coarse.space.layout, coarse.space.cell_values(u)
-        u.destroy()
-        for step in reversed(steps):
-            coefficients = on_finer_cells(coefficients, layout, step)
-        if not steps:
-            coefficients = FiniteElementField(layout, coefficients).interpolated(space.layout)
-        u = space.from_cells(coefficients)
-    coarse.space.destroy()
-    return u
+    coefficients = field.coefficients if steps else field.interpolated(space.layout)
+    for step in reversed(steps):
+        coefficients = on_finer_cells(coefficients, space.layout, step)
+    return space.from_cells(coefficients)

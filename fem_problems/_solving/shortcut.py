@@ -33,16 +33,18 @@ _FALL_IN_ONE_STEP, _FALL_IN_EACH_STEP = 1e-9, 1e-4
 _CYCLES_FOR_A_DIGIT = 8
 # It tests the true residual, and needs a third of the vectors of flexible GMRES.
 _KRYLOV_METHOD = "fbcgs"
-# A guess is of the same solution if it is within this share of it.
-_NEAR = 0.1
+# A guess is of the same solution if it is within these shares of its variation and its size.
+_NEAR, _NEAR_IF_CONSTANT = 0.1, 1e-3
 _OPTIONS_OF_SOLVERS = re.compile("(snes|ksp|pc|mg|mat|sub|npc|dm)_.*")
 _HARMLESS_OPTIONS = re.compile(
     "(snes|ksp)_([ras]tol|max_it|monitor.*|converged_reason|view|ksp_ew.*|pc_side|gmres_restart)"
     "|mg_coarse_.*|mg_levels_(ksp_max_it|ksp_chebyshev_.*|esteig_.*)"
 )
 _HARMLESS_VALUES = {
-    "snes_type": ("newtonls", "garm"),
-    "ksp_type": ("cg", "gmres", "fgmres", "bcgs", "garm"),
+    "snes_type": ("newtonls", "garm", "python"),
+    "ksp_type": ("cg", "gmres", "fgmres", "bcgs", "garm", "python"),
+    "snes_python_type": ("petsc_descent.GARM",),
+    "ksp_python_type": ("petsc_descent.GARM",),
     "pc_type": ("mg",),
     "mg_levels_ksp_type": ("chebyshev",),
     "mg_levels_pc_type": ("jacobi",),
@@ -55,14 +57,23 @@ def _is_harmless(name: str, value: Any) -> bool:
     return value in _HARMLESS_VALUES.get(name, ())
 
 
-def is_allowed(assembler: Assembler, method: str) -> bool:
-    """`method` is the name of a SNES or KSP."""
+def _name_of(method: Any) -> str:
+    """Of a context, only if it has no arguments of its own."""
+    if isinstance(method, str | type):
+        return method if isinstance(method, str) else method.__name__
+    is_plain = type(method).__name__ == "GARM" and repr(method) == repr(type(method)())
+    return "GARM" if is_plain else ""
+
+
+def is_allowed(assembler: Assembler, method: Any) -> bool:
+    """`method` is a SNES or KSP, by its name or its context."""
+    name = _name_of(method).lower().removeprefix("petsc_descent.")
     options = PETSc.Options().getAll().items()
     return (
         isinstance(assembler.equations, PDE)
         and assembler.space.size >= _FEWEST_UNKNOWNS
-        and any(method.lower() in _HARMLESS_VALUES[kind] for kind in ("snes_type", "ksp_type"))
-        and all(_is_harmless(name.lower(), value) for name, value in options)
+        and any(name in _HARMLESS_VALUES[kind] for kind in ("snes_type", "ksp_type"))
+        and all(_is_harmless(option.lower(), value) for option, value in options)
     )
 
 
@@ -125,10 +136,11 @@ class Shortcut(NamedTuple):
         """A coarse level that does not resolve the solution may have led to another one."""
         if not self.guess:
             return True
-        distance = u - self.guess
-        is_near = distance.norm() <= _NEAR * u.norm()
-        distance.destroy()
-        return bool(is_near)
+        values = u.array_r.real
+        parts = values - self.guess.array_r.real, values - u.sum().real / u.getSize(), values
+        squares = u.comm.tompi4py().allreduce(np.array([part @ part for part in parts]))
+        distance, variation, size = np.sqrt(squares)
+        return bool(distance <= _NEAR * variation + _NEAR_IF_CONSTANT * size)
 
 
 def stop_at_the_goal(snes: PETSc.SNES) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
 from .._assembly.origins import marked
+from .failure import leaving_errors_to_the_next_attempt
 from .linear_start import initial_guess
 from .linearity import seems_linear
 from .nested import nested_guess
@@ -45,9 +45,8 @@ def _attempts(
     ):
         is_start_needed = is_relative or not guess
         first = own_start() if is_start_needed else owner.keep(marked(space.vector(), space, None))
-        # An error of the user's functions comes again the usual way, if at all.
-        with suppress(Exception), make(shortcut=shortcut) as solver:
-            if (u := solver.attempt(first)) and shortcut.accepts(u):
+        with leaving_errors_to_the_next_attempt(), make(shortcut=shortcut) as solver:
+            if (u := solver.attempt(first)) and (shortcut.accepts(u) or is_linear()):
                 return solver, u
     solver = owner.enter_context(make(is_linear=is_linear))
     return solver, solver.attempt(own_start())
@@ -72,8 +71,7 @@ def solve_once(
 ) -> PETSc.Vec:
     """Without a `start`, it begins from the equations' own. `others` are the `Solver`'s."""
     make = functools.partial(Solver, assembler, method, *tolerances, **others)
-    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-    may_cut_short = not others.get("bounds") and is_allowed(assembler, name)
+    may_cut_short = not others.get("bounds") and is_allowed(assembler, method)
     is_relative = bool(tolerances[0]) or "snes_rtol" in PETSc.Options().getAll()
     with Owner() as scratch:
         solver, u = _attempts(assembler, make, start, may_cut_short, scratch, is_relative)

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from .._assembly.space import Space
 from .._mesh.stretch import is_stretched
 from .options import is_set
+from .owner import Owner
 
 Options = dict[str, Any]
+
+# So many steps come within a tenth of the largest eigenvalue.
+_LANCZOS_STEPS, _MARGIN = 6, 1.15
 
 #: It needs no estimate of eigenvalues, and bears more convection than Chebyshev's method.
 GAUSS_SEIDEL: Options = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
@@ -31,18 +36,27 @@ if PETSc.Sys.getVersion() >= (3, 24):  # where that shift can crash on AIJ's blo
 
 
 def matrix_free(degree: int) -> Options:
-    """It needs only products and the diagonal.
+    """It needs only products and the diagonal."""
+    return _CHEBYSHEV | {"ksp_max_it": degree, "pc_type": "jacobi"}
 
-    What degree 1 cannot represent reaches down to about 1/degree² of the largest eigenvalue, which
-    CG estimates in few vectors.
+
+def chebyshev_interval(matrix: PETSc.Mat, degree: int) -> Options:
+    """What degree 1 cannot represent reaches down to about 1/degree² of the largest eigenvalue.
+
+    PETSc's own estimate of that would keep its vectors.
     """
-    return _CHEBYSHEV | {
-        "ksp_max_it": degree,
-        "pc_type": "jacobi",
-        "ksp_chebyshev_esteig": f"0,{0.7 / degree**2},0,1.15",
-        "esteig_ksp_type": "cg",
-        "ksp_chebyshev_esteig_steps": 6,
-    }
+    with Owner() as scratch:
+        ksp = scratch.keep(PETSc.KSP().create(matrix.comm))
+        x, b = map(scratch.keep, matrix.createVecs())
+        b.array[:] = np.random.default_rng(matrix.comm.rank).uniform(-1, 1, b.getLocalSize())
+        ksp.setOperators(matrix)
+        ksp.setType("cg")
+        ksp.getPC().setType("jacobi")
+        ksp.setTolerances(0, 0, max_it=_LANCZOS_STEPS)
+        ksp.setComputeEigenvalues(True)
+        ksp.solve(b, x)
+        largest = ksp.computeEigenvalues().real.max(initial=1)
+    return {"ksp_chebyshev_eigenvalues": f"{0.7 * largest / degree**2},{_MARGIN * largest}"}
 
 
 def needs_line_smoothing(space: Space) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._assembly.assembler import Assembler
@@ -28,6 +29,7 @@ class TimeResidual:
         self._filled_for: tuple[float, int | None] = math.nan, None
         #: For a linear form, under a method that asks for a Jacobian at each step.
         self.reuses_jacobian = False
+        self.changes_in_a_row = 0
         self.assembler, self._space = assembler, assembler.space
         self._rates, self._version = assembler.space.new_node_values(), -1
         self._earliest, self._times = math.inf, (math.nan, math.nan)
@@ -61,14 +63,13 @@ class TimeResidual:
     def has_new_jacobian(self, shift: float) -> bool:
         """Since the last call, which was followed by a refill. After a residual at this time."""
         (last_shift, last_changes), changes = self._filled_for, self.assembler.changes_of_matrices
-        is_same = (
-            changes is not None
-            and changes == last_changes
-            and math.isclose(shift, last_shift, rel_tol=_SAME_SHIFT)
+        has_changed = self._space.comm.allreduce(
+            changes is None or changes != last_changes, MPI.LOR
         )
-        if is_new := self._space.comm.allreduce(int(not is_same)):
+        self.changes_in_a_row = self.changes_in_a_row + 1 if has_changed else 0
+        if is_new := has_changed or not math.isclose(shift, last_shift, rel_tol=_SAME_SHIFT):
             self._filled_for = shift, changes
-        return bool(is_new)
+        return is_new
 
     def __call__(self, ts: PETSc.TS, t: float, u: PETSc.Vec, rate: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._overheard is not None:

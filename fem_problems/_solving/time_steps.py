@@ -17,12 +17,11 @@ from .._assembly.origins import fixed_values_of
 from .._assembly.timeline import Timeline
 from .._pde import Array
 from .._progress import ProgressLine
-from . import preconditioners
+from . import linear_steps, preconditioners
 from .bounds import Bounds
 from .error_control import ErrorControl
 from .failure import cause_in_last_step, failure, naming_lack_of_memory
 from .fixed_steps import FixedSteps
-from .linearity import seems_linear
 from .options import defaults, is_set
 from .owner import Owner
 from .settings import check_keeps_bounds
@@ -37,7 +36,6 @@ _MOST_REJECTIONS = 20
 # An adaptive step's greatest share of the whole time. Nothing else keeps it from passing a pulse.
 _LONGEST_STEP = 0.02
 _STEP_OPTIONS = "ts_dt|ts_time_step"
-_SOLVER_OPTIONS = "snes_(type|python_type|garm_.*|fd.*|mf.*|lag_.*)|ksp_type|(pc|sub|mg|mat)_.*"
 # The last stage of their step solves for its result.
 _ENDING_IN_A_SOLVE = ("bdf", "beuler", "cn")
 
@@ -97,7 +95,7 @@ class Evolution(Owner):
         self._pc = snes.getKSP().getPC()
         self._assembler.is_affine()  # the terms that prove so then keep their matrices
         if dt is not None and not self._bounds:
-            options |= self._use_one_factorization(snes)
+            options |= linear_steps.use_one_factorization(snes, self._residual, self._method)
         self.callback(preconditioners.release, self._pc)
         if dt is not None:
             options["ts_adapt_type"] = "none"
@@ -122,22 +120,6 @@ class Evolution(Owner):
             check_keeps_bounds(ts.getSNES())
         return options
 
-    def _use_one_factorization(self, snes: PETSc.SNES) -> dict[str, Any]:
-        """For equal steps of a small linear problem, where nothing else is asked for."""
-        is_chosen = self._method not in ("GARM", "newtonls") or is_set(snes, _SOLVER_OPTIONS)
-        if is_chosen or not preconditioners.is_cheap_to_factor(self._assembler.space):
-            return {}
-        if not seems_linear(self._assembler):
-            return {}
-        if is_affine := self._assembler.is_affine():
-            snes.setType("newtonls")  # GARM would have nothing to add but its overhead
-            self._residual.reuses_jacobian = True
-        elif self._method != "GARM":  # which alone keeps its factors
-            return {}
-        # With exact factors, neither a better guess nor a Krylov method saves a step.
-        options = {"ksp_type": "preonly"} if is_affine else {"snes_garm_predictor": False}
-        return options | preconditioners.use_lasting_factors(self._pc, self._assembler)
-
     def _prepare(self, u: PETSc.Vec, tolerance: float) -> None:
         ts, assembler, dt = self._ts, self._assembler, self._dt
         old = fixed_values_of(u, assembler.space)
@@ -161,6 +143,7 @@ class Evolution(Owner):
         self._residual.history_time = ts.getTime()
         if self._steps:
             self._steps.before_step(ts)
+        linear_steps.review(ts.getSNES(), self._residual, self._method)
         self._control.before_step(ts)
         self._line.show(f"t = {ts.getTime():.6g} of {self._end:g}, steps of {ts.getTimeStep():.3g}")
 

@@ -53,7 +53,7 @@ def test_a_solid_under_multigrid_is_solved_once(is_declared, pull, jacobians, op
 
 def test_a_linear_solve_that_falls_short_is_followed_by_newtons_steps(monkeypatch):
     monkeypatch.setattr(linear_model, "_MOST_KRYLOV_STEPS", 3)
-    problem = fem.Problem(fem.poisson(), fem.unit_square(20), 2)
+    problem = fem.Problem(fem.PDE(load=1.0), fem.unit_square(20), 2)
     problem.residual(problem.vector(), f := problem.vector())
     first = f.norm()
     problem.residual(problem.solve(rtol=1e-9), f)
@@ -112,6 +112,16 @@ def test_a_given_jacobian_that_is_not_exact_is_still_used(scale):
     assert fem.Problem(form, fem.unit_square(4))._assembler.is_affine() == (scale == 1)
 
 
+def test_a_first_step_that_raises_the_residual_does_not_loosen_the_tolerance(options):
+    options["pc_type"] = "jacobi"
+    residual = skfem.LinearForm(lambda v, w: (w.u + 1e3 * np.maximum(w.u - 5, 0) ** 2 - 100) * v)
+    problem = fem.Problem(fem.WeakForm(element=P1, residual=residual), fem.unit_square(4))
+    problem.residual(problem.vector(), f := problem.vector())
+    first = f.norm()
+    problem.residual(problem.solve(rtol=1e-4), f)
+    assert f.norm() <= 1e-4 * first
+
+
 def heat(conductivity, load, way):
     def residual(v, w):
         hidden = 0 * abs(w.u) if way == "unproved" else 0
@@ -144,6 +154,13 @@ def test_equal_steps_share_their_matrices(jacobians):
     *_, (t, u) = problem.evolve(lambda x: np.sin(np.pi * x).prod(axis=0), times, dt=1e-3)
     assert len(jacobians) <= 4
     assert u.max()[1] == pytest.approx(np.exp(-2 * np.pi**2 * t), rel=0.02)
+
+
+def test_a_matrix_that_drifts_is_not_factored_at_each_step(jacobians):
+    form = heat(lambda w: 1 + 1e-3 * w.t, lambda w: 1.0, "declared")
+    *_, (_, u) = fem.Problem(form, fem.unit_square(24)).evolve(0, [0, 1], dt=0.02)
+    assert len(jacobians) < 20
+    assert u.max()[1] > 0.5
 
 
 OUTSIDE = {}
