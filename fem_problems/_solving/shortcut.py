@@ -125,6 +125,7 @@ class Shortcut(NamedTuple):
         equip_ksp(snes.getKSP())
         # The coarse solve has looked for a singular Jacobian, and gives no guess if it finds one.
         snes.setAttr("starts_regular", bool(self.guess))
+        snes.setAttr("examines_failures", False)
         has_own_ksp = is_set(snes, "ksp_(type|pc_side|gmres_.*)|snes_ksp_ew")
         options: dict[str, Any] = LIMITS | ({} if has_own_ksp else {"ksp_type": _KRYLOV_METHOD})
         if not (self.guess or self.needs_one_step):
