@@ -1,5 +1,6 @@
 """`petsc-descent solve` on the built-in PDEs."""
 
+import json
 import sys
 
 import pytest
@@ -72,17 +73,19 @@ def test_bad_input_gets_one_message(words, message):
 
 
 @pytest.mark.parametrize(
-    "words", ["poisson", "poisson --method cg", "elliptic", "burgers --method newtonls"]
+    "words", ["poisson", "poisson --method cg", "elliptic", "elliptic --method newtonls"]
 )
 def test_a_large_problem_starts_from_a_coarser_mesh(words):
-    result = solve_command(*words.split(), "--n", "60", ranks=2)
-    usual = solve_command(*words.split(), "--n", "60", "-mg_levels_pc_type", "sor")
+    def solved(*options):
+        monitor = "-ksp_monitor" if "poisson" in words else "-snes_monitor"
+        done = command("solve", *words.split(), "--n", "100", "--json", monitor, *options, ranks=2)
+        first, *_, last = done.stdout.splitlines()
+        return float(first.split()[-1]), json.loads(last)
+
+    (near, result), (far, usual) = solved(), solved("-mg_levels_pc_type", "sor")
     assert result["residual_norm"] < 1e-8
     assert result["solution_norm"] == pytest.approx(usual["solution_norm"], rel=1e-6)
-    assert (
-        result["residual_evaluations"] < usual["residual_evaluations"]
-        or result["jacobians"] < usual["jacobians"]
-    )
+    assert near < far / 10
 
 
 def test_a_large_problem_with_dominant_convection_is_solved_the_usual_way():
