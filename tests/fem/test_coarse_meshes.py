@@ -6,6 +6,7 @@ import skfem
 from skfem.models.elasticity import linear_elasticity
 
 import fem_problems as fem
+from cycles import solved
 from fem_problems._assembly.interpolation import on_finer_cells
 from fem_problems._solving import coarse_solver
 from support import WORLD
@@ -26,15 +27,7 @@ def refined(mesh, times, folder):
 
 
 def iterations(problem, options, words=""):
-    options.insertString(f"-pc_type mg -ksp_rtol 1e-8 -ksp_pc_side right {words}")
-    snes, u, f = problem.snes(), problem.vector(), problem.vector()
-    snes.setType("ksponly")
-    snes.setFromOptions()
-    problem.residual(u, f)
-    start = f.norm()
-    snes.solve(None, u)
-    problem.residual(u, f)
-    assert f.norm() < 1e-7 * start
+    snes = solved(problem, options, words)
     return snes.getLinearSolveIterations(), snes.ksp.getPC().getMGCoarseSolve().getPC().getType()
 
 

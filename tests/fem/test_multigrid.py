@@ -6,6 +6,7 @@ import skfem
 from petsc4py import PETSc
 
 import fem_problems as fem
+from cycles import solved
 from fem_problems._solving import coarse_solver, preconditioners
 from petsc_descent import GARM
 from support import WORLD
@@ -18,19 +19,6 @@ ILU = "ilu" if WORLD.size == 1 else "bjacobi"
 def _small_problems_count_as_large(monkeypatch):
     monkeypatch.setattr(coarse_solver, "_MOST_TO_FACTOR", 50)
     monkeypatch.setattr(preconditioners, "_MOST_FOR_ILU", {2: 500})
-
-
-def solved(problem, options, words="", kind="ksponly"):
-    options.insertString(f"-pc_type mg -ksp_rtol 1e-8 -ksp_pc_side right {words}")
-    snes, u, f = problem.snes(), problem.vector(), problem.vector()
-    snes.setType(kind)
-    snes.setFromOptions()
-    problem.residual(u, f)
-    start = f.norm()
-    snes.solve(None, u)
-    problem.residual(u, f)
-    assert f.norm() < 2e-8 * start
-    return snes
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
