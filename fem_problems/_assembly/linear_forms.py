@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -97,6 +98,16 @@ class LinearTerm(FormTerm):
             for patch, _ in self._patches_that_differ()
         ]
 
+    @functools.cached_property
+    def _scales_with_its_operand(self) -> bool:
+        """Nothing else keeps a BilinearForm from being nonlinear, and so unlike its matrix."""
+        if not self._patches:
+            return True
+        values = np.random.default_rng(0).random(len(self._nodes))
+        # Doubling rounds nothing, so a linear form agrees exactly.
+        one, other = (self.on_first_patch(State(v, v)) for v in (values, -2 * values))
+        return np.array_equal(-2 * one, other)
+
     def _review(self, state: State) -> None:
         """A matrix is assembled only once the form has stayed the same for a step."""
         space, last, self._version = self._space, self._signature, state.version
@@ -110,6 +121,7 @@ class LinearTerm(FormTerm):
             self._operand
             and self._kept is None
             and space.cell_nodes.size * space.layout.size <= _MOST_ENTRIES
+            and self._scales_with_its_operand
         ):
             self._kept = local_matrix(space, self._cell_matrices(state))
         if self._kept is None and not self._operand:

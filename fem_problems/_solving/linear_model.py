@@ -49,8 +49,8 @@ def solves_in_one_step(snes: PETSc.SNES, u: PETSc.Vec) -> bool:
 
 
 class LinearModel:
-    """The residual by the SNES's matrix, which it fills once. A product costs a hundredth of a
-    form's residual.
+    """The residual by the SNES's matrix, which it fills once. That is cheaper for the many
+    evaluations that weigh the rows. The SNES itself keeps the form's own residual.
     """
 
     def __init__(self, assembler: Assembler, snes: PETSc.SNES, u: PETSc.Vec) -> None:
@@ -58,12 +58,10 @@ class LinearModel:
         snes.setUp()
         snes.computeJacobian(u, *snes.getJacobian()[:2])
         self._snes = snes
-        self._latest: Residual = assembler.residual_of
         snes.setJacobian(lambda *_: None)
-        snes.setFunction(lambda _, v, f: self._latest(v, f), snes.getFunction()[0])
 
     def around(self, u: PETSc.Vec) -> Residual:
-        """A residual function that is the form's own at u. The SNES takes it too."""
+        """A residual function that is the form's own at u."""
         space, at, f = self._space, u.array_r.copy(), u.duplicate()
         self._assembler.residual_of(u, f)
         there, fixed = f.array_r.copy(), space.fixed.copy()
@@ -79,5 +77,4 @@ class LinearModel:
             out.array[:] += there
             step.destroy()
 
-        self._latest = residual
         return residual

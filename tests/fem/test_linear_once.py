@@ -60,6 +60,17 @@ def test_a_linear_solve_that_falls_short_is_followed_by_newtons_steps(monkeypatc
     assert f.norm() <= 1e-9 * first
 
 
+def test_success_is_judged_by_the_form_itself_and_not_by_its_matrix(options):
+    options["pc_type"] = "jacobi"
+    not_bilinear = skfem.BilinearForm(lambda u, v, w: (u + 1e-3 * u**3) * v)
+    form = fem.WeakForm(
+        element=P1, bilinear=not_bilinear, linear=skfem.LinearForm(lambda v, w: 2 * v)
+    )
+    problem = fem.Problem(form, fem.unit_square(4))
+    problem.residual(problem.solve(atol=1e-10), f := problem.vector())
+    assert f.norm() < 1e-10
+
+
 def test_a_law_that_only_seems_linear_is_solved_all_the_same(options):
     options["pc_type"] = "jacobi"
     pde = fem.PDE(source=lambda u, grad: -50 * np.maximum(u - 5, 0) ** 2, load=200.0)
@@ -154,6 +165,14 @@ def test_equal_steps_share_their_matrices(jacobians):
     *_, (t, u) = problem.evolve(lambda x: np.sin(np.pi * x).prod(axis=0), times, dt=1e-3)
     assert len(jacobians) <= 4
     assert u.max()[1] == pytest.approx(np.exp(-2 * np.pi**2 * t), rel=0.02)
+
+
+def test_a_form_that_is_not_bilinear_keeps_no_matrix():
+    not_bilinear = skfem.BilinearForm(lambda u, v, w: (u + 1e-3 * u**3) * v)
+    load = skfem.LinearForm(lambda v, w: 2.008 * v)
+    form = fem.WeakForm(element=P1, mass=mass, bilinear=not_bilinear, linear=load)
+    *_, (_, u) = fem.Problem(form, fem.unit_square(4)).evolve(0, [0, 30], dt=1)
+    assert u.max()[1] == pytest.approx(2, rel=1e-6)
 
 
 def test_a_matrix_that_drifts_is_not_factored_at_each_step(jacobians):
