@@ -103,7 +103,7 @@ class LinearTerm(FormTerm):
         """Nothing else keeps a BilinearForm from being nonlinear, and so unlike its matrix."""
         if not self._patches:
             return True
-        values = np.random.default_rng(0).random(len(self._nodes))
+        values: Any = np.random.default_rng(0).random(len(self._nodes))
         # Doubling rounds nothing, so a linear form agrees exactly.
         one, other = (self.on_first_patch(State(v, v)) for v in (values, -2 * values))
         return np.array_equal(-2 * one, other)
