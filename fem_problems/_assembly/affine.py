@@ -1,4 +1,4 @@
-"""A proof that a residual form is affine in u and its rate, by calling it with stand-ins for them.
+"""A proof that a form or a law is affine in u and its rate, by calling it with stand-ins for them.
 
 A stand-in bears only sums, and products with what does not depend on u. Anything else raises.
 It carries the part of its value that is linear in u, so the call gives the bilinear form as well.
@@ -6,7 +6,7 @@ It carries the part of its value that is linear in u, so the call gives the bili
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,20 @@ def _stacked(given: Any) -> Any:
         return given
     parts = np.broadcast_arrays(*(entry.part for entry in given.ravel()))
     return _Linear(np.reshape(parts, given.shape + parts[0].shape))
+
+
+def _linear_part(value: Any) -> Array:
+    if isinstance(value, list | tuple):
+        return np.array(np.broadcast_arrays(*map(_linear_part, value)))
+    if isinstance(value := _stacked(value), _Linear):
+        return value.part
+    return np.zeros((*np.shape(value)[:-2], 1, 1))
+
+
+def linear_parts(law: Callable[[Any, Any], Any], dimension: int) -> list[Array]:
+    """The slopes of a function of u and ∇u: by u, then by each component of ∇u."""
+    units = np.eye(1 + dimension)[..., None, None]
+    return [_linear_part(law(_Linear(unit[0]), _Linear(unit[1:]))) for unit in units]
 
 
 def split(residual: Form, layout: Layout) -> dict[str | None, Form]:

@@ -17,14 +17,14 @@ from .._pde import PDE, Array
 from .._weak_form import WeakForm
 from .cells import Batch, batches_of
 from .conditions import conditions, warn_of_empty
-from .form_terms import FormTerm
 from .functions import has_function
+from .kept_interior import KeptInterior
 from .layout import Layout
 from .linear_forms import linear_terms
 from .matrices import CellMatrices
 from .parameters import Parameters
 from .patches import Rule, quadrature_order
-from .pde_terms import Interior, Load, Robin
+from .pde_terms import Load, Robin
 from .point_loads import PointLoads
 from .regions import Regions
 from .residual_terms import residual_terms
@@ -57,7 +57,7 @@ class Assembler:
         else:
             with together(space.comm):
                 self.batches = batches = batches_of(space) if batches is None else batches
-            self._terms = [Interior(equations, space, batches, parameters)]
+            self._terms = [KeptInterior(equations, space, batches, parameters)]
             with together(space.comm):
                 self._terms += [Robin(*item, space, parameters) for item in equations.robin.items()]
                 self._load = Load(equations, space, batches, parameters)
@@ -91,14 +91,10 @@ class Assembler:
             self.space.refresh_fixed_values()
 
     def is_affine(self) -> bool:
-        """Whether a weak form is known to be, with the present parameters."""
-        if not isinstance(self.equations, WeakForm):
-            return False
+        """Whether the equations are known to be, with the present parameters."""
         with np.errstate(all="ignore"):
             try:
-                is_affine = all(
-                    term.is_affine() for term in self._terms if isinstance(term, FormTerm)
-                )
+                is_affine = all(term.is_affine() for term in self._terms)
             except Exception:  # which the first residual reports
                 is_affine = False
         return self.space.comm.allreduce(is_affine, MPI.LAND)

@@ -33,6 +33,10 @@ class Function:
             if p.name in known or (p.name == "t" and p.default is p.empty)
         ]
 
+    def takes_only(self, known: Mapping[str, Any]) -> bool:
+        """Besides its leading arguments."""
+        return len(self.names_in(known)) == len(self._further)
+
     def __call__(self, leading: tuple, known: Mapping[str, Any], x: Any = None) -> Any:
         """x is a function that gives it, or None if it is the leading argument."""
         if not self._further:

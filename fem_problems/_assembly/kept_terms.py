@@ -14,6 +14,14 @@ import scipy.sparse
 from .._pde import Array
 from .matrices import CellMatrices
 from .space import Space
+from .terms import Shares
+
+# Of a rank's cell matrices. Beyond it, a step's time is in its solve, and memory matters more.
+_MOST_ENTRIES = 10_000_000
+
+
+def has_room(space: Space) -> bool:
+    return space.cell_nodes.size * space.layout.size <= _MOST_ENTRIES
 
 
 def are_same(some: list[Array] | None, others: list[Array] | None) -> bool:
@@ -33,3 +41,10 @@ def local_matrix(space: Space, cell_matrices: CellMatrices) -> Any:
     matrix = scipy.sparse.csr_matrix((values, (rows, columns)), (count, count))
     matrix.eliminate_zeros()
     return matrix
+
+
+def local_vector(space: Space, shares: Shares) -> Array:
+    total = np.zeros(len(space.numbers))
+    for nodes, amounts in shares:
+        total += np.bincount(nodes.ravel(), amounts.ravel(), len(total))
+    return total

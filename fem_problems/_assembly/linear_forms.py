@@ -16,16 +16,13 @@ from .._weak_form import WeakForm
 from .extras import Extras
 from .form_terms import FormTerm, checked
 from .integrands import ByPoint, Form, PointFactors
-from .kept_terms import are_same, local_matrix
+from .kept_terms import are_same, has_room, local_matrix, local_vector
 from .matrices import CellMatrices
 from .parameters import Parameters
 from .patches import Patch
 from .regions import Region, Regions
 from .space import Space
 from .terms import Shares, State, Term
-
-# Of a rank's cell matrices. Beyond it, a step's time is in its solve, and memory matters more.
-_MOST_ENTRIES = 10_000_000
 
 
 class _Watched(Extras):
@@ -120,14 +117,12 @@ class LinearTerm(FormTerm):
         elif (
             self._operand
             and self._kept is None
-            and space.cell_nodes.size * space.layout.size <= _MOST_ENTRIES
+            and has_room(space)
             and self._scales_with_its_operand
         ):
             self._kept = local_matrix(space, self._cell_matrices(state))
         if self._kept is None and not self._operand:
-            self._kept = np.zeros(len(self._nodes))
-            for nodes, amounts in super().shares(state):
-                self._kept += np.bincount(nodes.ravel(), amounts.ravel(), len(self._nodes))
+            self._kept = local_vector(space, super().shares(state))
 
     def shares(self, state: State) -> Shares:
         if state.version is not None and state.version != self._version:

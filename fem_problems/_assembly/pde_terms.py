@@ -21,7 +21,7 @@ from .terms import Shares, State
 _POINTS_ON_FACETS = 10_000
 
 
-def _setting(parameters: Parameters, patch: Patch) -> Setting:
+def setting_on(parameters: Parameters, patch: Patch) -> Setting:
     return parameters.values_on(patch), lambda: patch.x
 
 
@@ -48,7 +48,7 @@ class Interior:
 
     def shares(self, state: State) -> Shares:
         for batch in self._batches:
-            setting = _setting(self._parameters, batch.patch)
+            setting = setting_on(self._parameters, batch.patch)
             flux, source = self._physics(*batch.state(state.values), setting)
             if state.rates is not None:
                 stored = self._capacity(batch.patch) * batch.value(state.rates)
@@ -60,7 +60,7 @@ class Interior:
 
     def factors(self, state: State) -> Iterator[tuple[Batch, Factors]]:
         for batch in self._batches:
-            setting = _setting(self._parameters, batch.patch)
+            setting = setting_on(self._parameters, batch.patch)
             of_flux, (by_u, *others) = self._physics.derivatives(
                 *batch.state(state.values), setting
             )
@@ -82,8 +82,11 @@ class Robin:
         self._name, self._flux, self._patches = name, Function(flux, 1), _facets(space, name)
         self._space, self._parameters = space, parameters
 
+    def is_affine(self) -> bool:
+        return False
+
     def _outflow(self, u: Array, patch: Patch) -> Array:
-        flux = self._flux((u,), *_setting(self._parameters, patch))
+        flux = self._flux((u,), *setting_on(self._parameters, patch))
         if flux is None or np.shape(flux) not in ((), u.shape):
             raise ValueError(f"the flux on {self._name!r} must have the shape of u, or be a number")
         return -patch.measure * flux

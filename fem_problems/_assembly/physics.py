@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._pde import PDE, Array
+from .affine import linear_parts
 from .derivatives import slopes, step_for
 from .functions import Function
 
@@ -16,46 +17,64 @@ Setting = tuple[Mapping[str, Any], Callable[[], Array]]
 #: By u, then by each component of ∇u. None stands for zero, and a constant has one point.
 Slopes = list[Array | None]
 
-# Of a value: what rounding may leave of a linear law's difference.
-_ROUNDING = 1e-14
+# Of the terms' sizes: what rounding may leave between their sum and the whole.
+_SAME = 1e-12
 
 
-class _Law:
+class Law:
     """The flux or the source."""
 
     def __init__(self, function: Any, shaped: Callable[[Any, Array, Array], Array]) -> None:
-        self._function, self._shaped = Function(function, 2), shaped
-        #: Its slopes at the last points, if they were the same at all of them.
-        self._constants: Slopes | None = None
+        self.function, self._shaped = Function(function, 2), shaped
+        self._is_affine: bool | None = None
 
     def __call__(self, u: Array, grad: Array, setting: Setting) -> Array:
-        return self._shaped(self._function((u, grad), *setting), u, grad)
+        return self._shaped(self.function((u, grad), *setting), u, grad)
 
     def slopes(self, u: Array, grad: Array, setting: Setting) -> Slopes:
-        if self._constants is not None and self._is_linear(u, grad, setting, self._constants):
-            return self._constants
+        if (proved := self.affine_slopes(grad.shape, setting)) is not None:
+            return proved
 
         def moved(amounts: list[Any]) -> list[Array]:
             return [self(*_moved(u, grad, amounts), setting)]
 
         grad_step = step_for(np.sqrt(np.square(grad).sum(axis=0)))
-        found = [slope for (slope,) in slopes(moved, [step_for(abs(u)), *[grad_step] * len(grad)])]
-        firsts = [None if slope is None else slope[..., :1, :1].copy() for slope in found]
-        is_constant = all(
-            s is None or (s == first).all() for s, first in zip(found, firsts, strict=True)
-        )
-        self._constants = firsts if is_constant else None
-        return firsts if is_constant else found
+        found = slopes(moved, [step_for(abs(u)), *[grad_step] * len(grad)])
+        return [None if slope is None else _one_if_constant(slope) for (slope,) in found]
 
-    def _is_linear(self, u: Array, grad: Array, setting: Setting, constants: Slopes) -> bool:
-        """With these slopes at every point, to rounding. That is far cheaper than finding them."""
-        sizes = [abs(u).max() or 1.0, *[abs(grad).max() or 1.0] * len(grad)]
-        # Unrelated shares of each argument, so that no two errors cancel.
-        amounts = [1e-3 * size / np.sqrt(2 + index) for index, size in enumerate(sizes)]
-        value = self(u, grad, setting)
-        change = sum(s * a for s, a in zip(constants, amounts, strict=True) if s is not None)
-        excess = self(*_moved(u, grad, amounts), setting) - value - change
-        return bool(abs(excess).max() <= _ROUNDING * (abs(value).max() + np.max(np.abs(change))))
+    def affine_slopes(self, shape: tuple[int, ...], setting: Setting) -> Slopes | None:
+        """None once the law has not proved affine. `shape` is that of ∇u."""
+        if self._is_affine is False:
+            return None
+        try:
+            parts = linear_parts(lambda *at: self.function(at, *setting), shape[0])
+            found = [_on_points(part, shape[1:]) if part.any() else None for part in parts]
+            self._is_affine = self._is_affine or self._adds_up(found, shape, setting)
+        except Exception:  # if it is an error of the law's own, real arguments meet it too
+            self._is_affine = False
+        return found if self._is_affine else None
+
+    def _adds_up(self, found: Slopes, shape: tuple[int, ...], setting: Setting) -> bool:
+        """A law could tell a stand-in from an array, and do something else."""
+        at = np.random.default_rng(0).random((1 + shape[0], *shape[1:]))
+        terms = [slope * value for slope, value in zip(found, at, strict=True) if slope is not None]
+        terms.append(self.at_zero(shape, setting))
+        excess = self(at[0], at[1:], setting) - sum(terms)
+        return bool((abs(excess) <= _SAME * sum(map(abs, terms))).all())
+
+    def at_zero(self, shape: tuple[int, ...], setting: Setting) -> Array:
+        return self(np.zeros(shape[1:]), np.zeros(shape), setting)
+
+
+def _one_if_constant(slope: Array) -> Array:
+    first = slope[..., :1, :1]
+    return first.copy() if (slope == first).all() else slope
+
+
+def _on_points(slope: Array, size: tuple[int, ...]) -> Array:
+    if slope.shape[-2:] == (1, 1):
+        return slope
+    return _one_if_constant(np.broadcast_to(slope, slope.shape[:-2] + size))
 
 
 def _moved(u: Array, grad: Array, amounts: list[Any]) -> tuple[Array, Array]:
@@ -90,8 +109,9 @@ class Physics:
     """Gives (flux, source). None stands for zero."""
 
     def __init__(self, pde: PDE) -> None:
-        self._flux = _Law(pde.flux, _as_vector)
-        self._source = None if pde.source is None else _Law(pde.source, _as_scalar)
+        self._flux = Law(pde.flux, _as_vector)
+        self._source = None if pde.source is None else Law(pde.source, _as_scalar)
+        self.laws = [law for law in (self._flux, self._source) if law]
 
     def __call__(self, u: Array, grad: Array, setting: Setting) -> tuple[Array, Array | None]:
         flux = self._flux(u, grad, setting)

@@ -35,6 +35,9 @@ class PointLoads:
         self._tables = [values_at(c.element, coordinates).T for c in self._components]
         self._parameters = parameters
 
+    def is_affine(self) -> bool:
+        return True
+
     def shares(self, state: State) -> Shares:
         for index, (given, x) in enumerate(self._loads):
             for component, table in zip(self._components, self._tables, strict=True):

@@ -24,6 +24,9 @@ class State(NamedTuple):
 
 
 class Term(Protocol):
+    def is_affine(self) -> bool:
+        """Whether it is known to be."""
+
     def shares(self, state: State) -> Shares: ...
 
     def matrices(self, state: State) -> CellMatrices: ...

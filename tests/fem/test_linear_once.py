@@ -158,8 +158,11 @@ def test_a_form_may_cease_to_be_affine():
     assert peak("proved") == pytest.approx(peak("unproved"), rel=1e-6)
 
 
-def test_equal_steps_share_their_matrices(jacobians):
-    form = fem.WeakForm(element=P1, mass=mass, bilinear=laplace, dirichlet={"boundary": 0})
+@pytest.mark.parametrize(
+    "form",
+    [fem.WeakForm(element=P1, mass=mass, bilinear=laplace, dirichlet={"boundary": 0}), fem.PDE()],
+)
+def test_equal_steps_share_their_matrices(form, jacobians):
     problem = fem.Problem(form, fem.unit_square(16))
     times = np.linspace(0, 0.05, 51)
     *_, (t, u) = problem.evolve(lambda x: np.sin(np.pi * x).prod(axis=0), times, dt=1e-3)
