@@ -59,6 +59,12 @@ def pytest_sessionstart():
     assert is_as_expected[os.environ.get("EXPECTED_BUILD")]
 
 
+def pytest_collection_finish():
+    """The tests' own garbage collections then pass over the modules and the thousands of tests."""
+    gc.collect()
+    gc.freeze()
+
+
 def pytest_terminal_summary(terminalreporter):
     if "EXPECTED_BUILD" not in os.environ and MPI.COMM_WORLD.size == 1:
         terminalreporter.line(

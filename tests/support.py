@@ -138,6 +138,7 @@ def launch(*command, ranks=1, timeout=120, env=(), **settings):
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # or MPICH crawls with more ranks than cores
         "OMPI_MCA_btl": "^tcp,uct,openib,ofi",
+        "OMPI_MCA_pml": "ob1",  # looking for a network takes half of a short program's time
         "OPENBLAS_NUM_THREADS": "1",
         **dict(env),
     }

@@ -10,7 +10,8 @@ from mpi4py import MPI
 from support import ROOT, launch
 
 # MPICH's ranks spin while they wait, so with more ranks than cores each message takes a time slice.
-RANKS = 2 if MPI.get_vendor()[0] == "MPICH" and len(os.sched_getaffinity(0)) < 3 else 3
+WOULD_CRAWL = MPI.get_vendor()[0] == "MPICH" and len(os.sched_getaffinity(0)) < 3
+RANKS = int(os.environ.get("TEST_RANKS", 2 if WOULD_CRAWL else 3))
 
 
 @pytest.mark.launcher

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fem_problems as fem
+from fem_problems._assembly import cells
 from fem_problems._assembly.pde_terms import Interior
-from support import WORLD
 
 pytestmark = pytest.mark.mpi
 OUTSIDE = {}
@@ -89,10 +89,11 @@ def heat(change, place, hidden):
 
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("place", ["flux", "constant", "capacity"])
-def test_a_law_that_changes_is_assembled_again(change, place):
+def test_a_law_that_changes_is_assembled_again(change, place, monkeypatch):
+    monkeypatch.setattr(cells, "_POINTS_IN_A_BATCH", 200)  # so that each rank has several
+
     def history(hidden):
-        cells = round(40 * WORLD.size**0.5)  # so that each rank has several batches
-        problem = fem.Problem(heat(change, place, hidden), fem.unit_square(cells))
+        problem = fem.Problem(heat(change, place, hidden), fem.unit_square(20))
         OUTSIDE["k"] = 1.0
         results = problem.evolve(0, [0, 0.4, 0.8], dt=0.1)
         assert [next(results)[0], next(results)[0]] == [0, 0.4]

@@ -7,9 +7,9 @@ from skfem.helpers import ddot, dot, grad, sym_grad
 from skfem.models.poisson import laplace, mass
 
 import fem_problems as fem
+from fem_problems._assembly import regions
 from fem_problems._assembly.assembler import Assembler
 from fem_problems._solving import coarse_solver, linear_model, solver
-from support import WORLD
 
 pytestmark = pytest.mark.mpi
 P1 = skfem.ElementTriP1()
@@ -197,11 +197,12 @@ LAWS = {
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("is_load", [False, True])
-def test_a_term_that_changes_is_assembled_again(law, is_load):
+def test_a_term_that_changes_is_assembled_again(law, is_load, monkeypatch):
+    monkeypatch.setattr(regions, "_VALUES_IN_A_PATCH", 1000)  # so that each rank has several
+
     def history(way):
         laws = [LAWS[law], lambda w: 1.0][:: -1 if is_load else 1]
-        cells = round(50 * WORLD.size**0.5)  # so that each rank has two patches
-        problem = fem.Problem(heat(*laws, way), fem.unit_square(cells))
+        problem = fem.Problem(heat(*laws, way), fem.unit_square(20))
         OUTSIDE["k"] = 1.0
         results = problem.evolve(0, [0, 0.4, 0.8], dt=0.1)
         assert [next(results)[0], next(results)[0]] == [0, 0.4]
