@@ -122,6 +122,7 @@ def _correction(space: Space, pc: PETSc.PC, f: Array) -> _Correction:
     """From the Jacobian and preconditioner as the solver left them."""
     with Owner() as scratch:
         ksp = scratch.keep(PETSc.KSP().create(space.comm))
+        ksp.setOptionsPrefix("confirm_")  # it is not one of the solves that -ksp_… options show
         rhs, correction = scratch.keep(space.vector()), scratch.keep(space.vector())
         rhs.array[:] = f
         pc.setReusePreconditioner(True)

@@ -47,6 +47,7 @@ def chebyshev_interval(matrix: PETSc.Mat, degree: int) -> Options:
     """
     with Owner() as scratch:
         ksp = scratch.keep(PETSc.KSP().create(matrix.comm))
+        ksp.setOptionsPrefix("mg_levels_esteig_")  # or -ksp_converged_reason would show it failing
         x, b = map(scratch.keep, matrix.createVecs())
         b.array[:] = np.random.default_rng(matrix.comm.rank).uniform(-1, 1, b.getLocalSize())
         ksp.setOperators(matrix)

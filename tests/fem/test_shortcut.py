@@ -12,6 +12,7 @@ from fem_problems._assembly.interpolation import cell_interpolation, interpolati
 from fem_problems._assembly.matrices import Target, fill, zero_matrix
 from fem_problems._assembly.matrix_free import MatrixFreeJacobian
 from fem_problems._solving import coarse_solver, shortcut, solver
+from support import WORLD
 
 pytestmark = pytest.mark.mpi
 IS_REAL = not np.issubdtype(PETSc.ScalarType, np.complexfloating)
@@ -159,6 +160,14 @@ def test_options_that_need_the_usual_way_get_it(words, kind, runs, options):
     assert norm_at(problem, problem.solve(atol=1e-9)) < 1e-9
     assert [run[0] for run in runs] == [kind]
     assert options.getAll() == before
+
+
+def test_only_newtons_own_linear_solves_give_their_reasons(runs, options, capfd):
+    options["ksp_converged_reason"] = None
+    fem.Problem(fem.elliptic(), fem.unit_square(16), 3).solve("newtonls")
+    lines = "".join(WORLD.allgather(capfd.readouterr().out)).splitlines()
+    assert len(lines) == sum(len(norms) - 1 for _, norms in runs) > 0
+    assert all("Linear solve converged" in line for line in lines)
 
 
 @pytest.mark.parametrize("method", ["newtonls", "GARM"])
