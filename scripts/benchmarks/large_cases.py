@@ -16,6 +16,13 @@ PROBLEMS: dict[str, Case] = {
     "elliptic": {"name": "elliptic"},
     "burgers": {"name": "burgers"},
 }
+#: rough_run.py has their equations.
+ROUGH = (
+    "kink in the conductivity",
+    "obstacle by a penalty",
+    "radiating plate in kelvin",
+    "gas in layered rock in pascal",
+)
 
 
 def _scattered(n: int) -> skfem.Mesh:

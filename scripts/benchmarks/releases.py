@@ -12,6 +12,7 @@ from .common import MPI_ENVIRONMENT
 
 ROOT = Path(__file__).parents[2]
 EARLIER = "ad9295b"
+MOST_SECONDS = 300
 
 
 def unpack_earlier(folder: Path) -> Path:
@@ -33,7 +34,7 @@ def timed(ranks: int, command: list[Any], tree: Path, cache: Path, **settings: s
     }
     start = time.perf_counter()
     done = subprocess.run(
-        ["mpirun", "-n", str(ranks), *command],
+        ["timeout", str(MOST_SECONDS), "mpirun", "-n", str(ranks), *command],
         env=environment | settings,
         stdout=subprocess.PIPE,
         check=True,

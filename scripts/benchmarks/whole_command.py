@@ -1,6 +1,7 @@
 """`solve` from start to exit on 2 ranks, against an earlier release and against DOLFINx."""
 
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -8,8 +9,8 @@ from statistics import geometric_mean
 from typing import Any
 
 from .common import table, verdict
-from .large_cases import PROBLEMS, TRUE_RESIDUAL, Case, groups
-from .releases import EARLIER, ROOT, timed, unpack_earlier
+from .large_cases import PROBLEMS, ROUGH, TRUE_RESIDUAL, Case, groups
+from .releases import EARLIER, MOST_SECONDS, ROOT, timed, unpack_earlier
 
 _HYPRE = "-pc_type hypre -ksp_type gmres -ksp_pc_side right -snes_ksp_ew"
 _LAGGED = "-snes_lag_preconditioner -2"
@@ -48,6 +49,18 @@ def _against_earlier(title: str, cases: dict[str, Case], earlier: Path, cache: P
     print(f"\nMean: {verdict(geometric_mean(ratios), at_most=0.5)}")
 
 
+def _rough(name: str, earlier: Path, cache: Path) -> list[str]:
+    command = [sys.executable, Path(__file__).with_name("rough_run.py"), name]
+    now = timed(2, command, ROOT, cache)
+    row = [name, f"{now['unknowns']:,}", f"{now['whole']:.2f}"]
+    try:
+        then = timed(2, command, earlier, cache)
+    except subprocess.CalledProcessError as error:
+        return [*row, f"over {MOST_SECONDS}" if error.returncode == 124 else "fails", "", ""]
+    ratio = verdict(now["whole"] / then["whole"], at_most=0.5)
+    return [*row, f"{then['whole']:.2f}", ratio, f"{abs(now['norm'] / then['norm'] - 1):.0e}"]
+
+
 def _against_dolfinx(programs: Path, cache: Path) -> None:
     def dolfinx(n: int, options: str) -> Any:
         program = Path(__file__).with_name("dolfinx_elliptic.py")
@@ -72,6 +85,11 @@ def run() -> None:
         earlier, cache = unpack_earlier(folder), folder / "compiled"
         for title, cases in groups(folder).items():
             _against_earlier(title, cases, earlier, cache)
+        table(
+            "Kinks and SI units, held out",
+            ["", "unknowns", "now, s", f"at {EARLIER}, s", "ratio", "difference in ‖u‖"],
+            (_rough(name, earlier, cache) for name in ROUGH),
+        )
         if environment := os.environ.get("BENCHMARK_DOLFINX"):
             _against_dolfinx(Path(environment).resolve() / "bin", cache)
         else:
