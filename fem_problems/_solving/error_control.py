@@ -70,16 +70,20 @@ class ErrorControl:
         sizes = largest_by_field(self._space, ts.getSolution())
         has_woken = (self._has_rate & (self._largest == 0) & (sizes > 0)).any()
         self._largest = np.maximum(self._largest, sizes)
-        if has_woken and self._sets_ts:
+        # ARKIMEX starts itself with a step, and takes a second one whatever time is left.
+        has_overshot = ts.getTime() - ts.getMaxTime() > self.time[1] * 1e-6
+        is_double = ts.getTime() - self.time[0] > 1.5 * self.time[1]
+        if is_retaken := (has_woken and self._sets_ts) or (has_overshot and is_double):
+            self._retaken = (_RETAKEN if has_woken and self._sets_ts else 0.5) * self.time[1]
             ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
-        return not (has_woken and self._sets_ts)
+        return not is_retaken
 
     def solve(self, ts: PETSc.TS, u: PETSc.Vec) -> None:
         ts.solve(u)
         while ts.getConvergedReason() == PETSc.TS.ConvergedReason.CONVERGED_USER:
             self.before.copy(u)
             ts.setTime(self.time[0])
-            ts.setTimeStep(_RETAKEN * self.time[1])
+            ts.setTimeStep(self._retaken)
             ts.restartStep()
             ts.solve(u)
 

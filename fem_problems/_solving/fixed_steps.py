@@ -36,7 +36,7 @@ class FixedSteps:
             return
         t, begun = ts.getTime(), self._begun
         self._begun = t
-        if begun is not None and t - begun < self._usual * (1 - 1e-6):
+        if begun is not None and 0 < t - begun < self._usual * (1 - 1e-6):
             longest = min(_GROWTH * (t - begun), self._usual)
             ts.setTimeStep(_equal_step(ts.getMaxTime() - t, longest))
         ts.setMaxStepRejections(self._cuts_left(ts))

@@ -200,3 +200,12 @@ def late_failure(v, w):
 def test_failures(equations, keywords, error, message):
     with pytest.raises(error, match=message):
         list(heat(equations).evolve(0, **{"times": [0, 1]} | keywords))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("dt", [0.05, 0.04, None])
+def test_a_method_that_starts_with_two_steps_does_not_pass_an_output(dt, options):
+    options["ts_type"] = "arkimex"
+    problem = fem.Problem(fem.PDE(load=1.0, dirichlet={}), fem.unit_square(3))
+    times = [0, 0.05, 0.1, 0.3]
+    assert [u.max()[1] for _, u in problem.evolve(0, times, dt=dt)] == pytest.approx(times, 1e-4)
