@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from .._assembly.assembler import Assembler
 from .options import is_set
 from .rounding import Residual
+from .setup import forget_residual_norm
 
 # GMRES may stand still at the level of rounding. Newton's usual steps then go on from there.
 _MOST_KRYLOV_STEPS = 300
@@ -58,7 +59,7 @@ class LinearModel:
         snes.setUp()
         snes.computeJacobian(u, *snes.getJacobian()[:2])
         self._snes = snes
-        snes.setJacobian(lambda *_: None)
+        snes.setJacobian(lambda snes, *_: forget_residual_norm(snes))
 
     def around(self, u: PETSc.Vec) -> Residual:
         """A residual function that is the form's own at u."""

@@ -77,7 +77,8 @@ def use_lasting_factors(pc: PETSc.PC, assembler: Assembler) -> dict[str, Any]:
         pc.setType("none")  # which forgets the package
         pc.setType("lu")
         pc.setAttr("fallback", _use_pivots)
-        return {"pc_factor_mat_solver_type": "petsc"}
+        # The rest are for the fallback: once MUMPS has met a null pivot, it never factors again.
+        return factorization_options(1) | {"pc_factor_mat_solver_type": "petsc"}
     if isinstance(assembler.equations, WeakForm):
         return {}
     use_lu(pc)

@@ -38,6 +38,13 @@ def attach(
     return residual
 
 
+def forget_residual_norm(snes: PETSc.SNES) -> None:
+    """Before a linear solve. If a right PC fails on some ranks, only those would compute it anew,
+    and wait for the others for ever.
+    """
+    snes.getFunction()[0].stateIncrease()
+
+
 def make_snes(
     assembler: Assembler,
     state_of: Callable[[PETSc.Vec], State] | None = None,
@@ -49,6 +56,7 @@ def make_snes(
         pc = preconditioners.next_pc(snes.getKSP())
         preconditioners.refill(pc, assembler, state(u), operators)
         snes.setAttr("has_jacobian", True)
+        forget_residual_norm(snes)
 
     snes = PETSc.SNES().create(assembler.space.comm)
     residual = attach(snes, lambda itself: itself, assembler, jacobian)

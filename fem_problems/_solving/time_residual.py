@@ -12,7 +12,7 @@ from .._assembly.assembler import Assembler
 from .._assembly.terms import State
 from .._pde import Array
 from . import preconditioners
-from .setup import attach
+from .setup import attach, forget_residual_norm
 
 # Dirichlet values are differentiated over this share of a time step.
 _DIFFERENCE = 1e-4
@@ -107,6 +107,7 @@ def make_ts(residual: TimeResidual) -> PETSc.TS:
         pc = preconditioners.next_pc(ts.getSNES().getKSP())
         preconditioners.refill(pc, assembler, state, operators)
         ts.getSNES().setAttr("has_jacobian", True)
+        forget_residual_norm(ts.getSNES())
 
     ts = PETSc.TS().create(assembler.space.comm)
     ts.setIFunction(residual, attach(ts, PETSc.TS.getSNES, assembler))

@@ -40,6 +40,16 @@ def plate_with_a_void(source_in_void, unit=1.0):
     return fem.Problem(form, fem.distribute(skfem.MeshTri().refined(3)))
 
 
+def void_in_a_pde(source_in_void, unit=1.0):
+    pde = fem.PDE(
+        flux=lambda u, grad, x: unit * (x[0] < 0.75) * grad,
+        capacity=lambda x: unit * (x[0] < 0.75),
+        load=lambda x, load: unit * np.where(x[0] < 0.75, load, source_in_void),
+        parameters={"load": 1.0},
+    )
+    return fem.Problem(pde, fem.distribute(skfem.MeshTri().refined(3)))
+
+
 def enclosed_flow(mesh, velocity, *pins):
     def residual(v, q, w):
         u, p = w.u
@@ -65,9 +75,10 @@ def eddy(x):
 
 @each_run
 @pytest.mark.parametrize(("source", "unit"), [(1, 1), (1e-3, 1e-12), (1e-3, 1e12)])
-def test_a_source_where_nothing_conducts_is_refused(source, unit, run, method):
+@pytest.mark.parametrize("plate", [plate_with_a_void, void_in_a_pde])
+def test_a_source_where_nothing_conducts_is_refused(plate, source, unit, run, method):
     with pytest.raises(RuntimeError, match="did not converge"):
-        run(plate_with_a_void(source, unit), method)
+        run(plate(source, unit), method)
 
 
 @each_run
@@ -110,3 +121,10 @@ def test_a_free_pressure_does_not_run_off(method, options):
     options["snes_max_it"] = 4
     with suppress(RuntimeError):
         assert problem.solve(method).norm() < 1e10
+
+
+@pytest.mark.parametrize("run", ["solve", "fixed steps"])
+def test_a_right_pc_that_fails_on_some_ranks_leaves_none_waiting(run, method, options):
+    options["ksp_pc_side"] = "right"
+    with pytest.raises(RuntimeError, match="did not converge"):
+        RUNS[run](void_in_a_pde(1), method)
