@@ -36,6 +36,7 @@ class ErrorControl:
         self._atol = space.vector()
         #: The solution where the present step began; that time, and the step's first length.
         self.before, self.time = space.vector(), (0.0, 0.0)
+        self._retaken = 0.0
 
     def _sizes(self) -> Array:
         return np.maximum(self._largest, _NOISE * self._largest[self._has_rate].max(initial=0))
@@ -71,9 +72,8 @@ class ErrorControl:
         has_woken = (self._has_rate & (self._largest == 0) & (sizes > 0)).any()
         self._largest = np.maximum(self._largest, sizes)
         # ARKIMEX starts itself with a step, and takes a second one whatever time is left.
-        has_overshot = ts.getTime() - ts.getMaxTime() > self.time[1] * 1e-6
-        is_double = ts.getTime() - self.time[0] > 1.5 * self.time[1]
-        if is_retaken := (has_woken and self._sets_ts) or (has_overshot and is_double):
+        overshoot = ts.getTime() - max(ts.getMaxTime(), sum(self.time))
+        if is_retaken := (has_woken and self._sets_ts) or overshoot > 1e-6 * self.time[1]:
             self._retaken = (_RETAKEN if has_woken and self._sets_ts else 0.5) * self.time[1]
             ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
         return not is_retaken
