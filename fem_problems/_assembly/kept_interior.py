@@ -6,6 +6,7 @@ the same, though only with stand-ins and with zero, to see whether it has change
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Iterator
 from typing import Any
@@ -30,7 +31,7 @@ class KeptInterior(Interior):
         self, pde: PDE, space: Space, batches: list[Batch], parameters: Parameters
     ) -> None:
         super().__init__(pde, space, batches, parameters)
-        self._space, self._nodes = space, np.arange(len(space.numbers), dtype=PETSc.IntType)
+        self._space = space
         self._version: int | None = None
         self._factors: list[Array] | None = None
         self._constants: list[Array] | None = None
@@ -39,6 +40,10 @@ class KeptInterior(Interior):
         self._at_zero: Array | None = None
         #: Counts the times that its matrices may have changed. None if it keeps none.
         self.changes: int | None = 0 if has_room(space) else None
+
+    @functools.cached_property
+    def _nodes(self) -> Array:
+        return np.arange(len(self._space.numbers), dtype=PETSc.IntType)
 
     def _where_laws_differ(self) -> Iterator[tuple[Law, tuple[tuple[int, ...], Setting]]]:
         """With the shape of ∇u. A law that takes nothing that varies is the same in each batch."""

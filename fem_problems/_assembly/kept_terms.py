@@ -44,6 +44,7 @@ def local_matrix(space: Space, cell_matrices: CellMatrices) -> Any:
 
 
 def local_vector(space: Space, shares: Shares) -> Array:
+    """It is made in the middle of `sum_into_nodes`, so it cannot use that one's array."""
     total = np.zeros(len(space.numbers))
     for nodes, amounts in shares:
         total += np.bincount(nodes.ravel(), amounts.ravel(), len(total))

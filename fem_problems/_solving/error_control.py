@@ -36,6 +36,7 @@ class ErrorControl:
         self._atol = space.vector()
         #: The solution where the present step began; that time, and the step's first length.
         self.before, self.time = space.vector(), (0.0, 0.0)
+        #: The length at which a refused step is taken again.
         self._retaken = 0.0
 
     def _sizes(self) -> Array:
@@ -73,10 +74,14 @@ class ErrorControl:
         self._largest = np.maximum(self._largest, sizes)
         # ARKIMEX starts itself with a step, and takes a second one whatever time is left.
         overshoot = ts.getTime() - max(ts.getMaxTime(), sum(self.time))
-        if is_retaken := (has_woken and self._sets_ts) or overshoot > 1e-6 * self.time[1]:
-            self._retaken = (_RETAKEN if has_woken and self._sets_ts else 0.5) * self.time[1]
-            ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
-        return not is_retaken
+        if has_woken and self._sets_ts:
+            self._retaken = _RETAKEN * self.time[1]
+        elif overshoot > 1e-6 * self.time[1]:
+            self._retaken = 0.5 * self.time[1]
+        else:
+            return True
+        ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
+        return False
 
     def solve(self, ts: PETSc.TS, u: PETSc.Vec) -> None:
         ts.solve(u)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from petsc4py import PETSc
@@ -45,6 +45,14 @@ def forget_residual_norm(snes: PETSc.SNES) -> None:
     snes.getFunction()[0].stateIncrease()
 
 
+def refill_jacobian(
+    snes: PETSc.SNES, assembler: Assembler, state: State, operators: Sequence[PETSc.Mat]
+) -> None:
+    preconditioners.refill(preconditioners.next_pc(snes.getKSP()), assembler, state, operators)
+    snes.setAttr("has_jacobian", True)
+    forget_residual_norm(snes)
+
+
 def make_snes(
     assembler: Assembler,
     state_of: Callable[[PETSc.Vec], State] | None = None,
@@ -53,10 +61,7 @@ def make_snes(
     state = state_of or assembler.state
 
     def refill(snes: PETSc.SNES, u: PETSc.Vec, *operators: PETSc.Mat) -> None:
-        pc = preconditioners.next_pc(snes.getKSP())
-        preconditioners.refill(pc, assembler, state(u), operators)
-        snes.setAttr("has_jacobian", True)
-        forget_residual_norm(snes)
+        refill_jacobian(snes, assembler, state(u), operators)
 
     snes = PETSc.SNES().create(assembler.space.comm)
     residual = attach(snes, lambda itself: itself, assembler, jacobian)

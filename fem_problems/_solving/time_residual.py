@@ -11,8 +11,7 @@ from petsc4py import PETSc
 from .._assembly.assembler import Assembler
 from .._assembly.terms import State
 from .._pde import Array
-from . import preconditioners
-from .setup import attach, forget_residual_norm
+from .setup import attach, refill_jacobian
 
 # Dirichlet values are differentiated over this share of a time step.
 _DIFFERENCE = 1e-4
@@ -103,11 +102,7 @@ def make_ts(residual: TimeResidual) -> PETSc.TS:
         residual.move_to(ts, t)
         if residual.reuses_jacobian and not residual.has_new_jacobian(shift):
             return
-        state = residual.state(u, rate, shift)
-        pc = preconditioners.next_pc(ts.getSNES().getKSP())
-        preconditioners.refill(pc, assembler, state, operators)
-        ts.getSNES().setAttr("has_jacobian", True)
-        forget_residual_norm(ts.getSNES())
+        refill_jacobian(ts.getSNES(), assembler, residual.state(u, rate, shift), operators)
 
     ts = PETSc.TS().create(assembler.space.comm)
     ts.setIFunction(residual, attach(ts, PETSc.TS.getSNES, assembler))

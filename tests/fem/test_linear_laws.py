@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import fem_problems as fem
+from changing import OUTSIDE, result_after_a_change
 from fem_problems._assembly import cells
 from fem_problems._assembly.pde_terms import Interior
 
 pytestmark = pytest.mark.mpi
-OUTSIDE = {}
 
 
 def aliased(u, grad):
@@ -94,13 +94,7 @@ def test_a_law_that_changes_is_assembled_again(change, place, monkeypatch):
 
     def history(hidden):
         problem = fem.Problem(heat(change, place, hidden), fem.unit_square(20))
-        OUTSIDE["k"] = 1.0
-        results = problem.evolve(0, [0, 0.4, 0.8], dt=0.1)
-        assert [next(results)[0], next(results)[0]] == [0, 0.4]
-        OUTSIDE["k"] = 10.0
-        if change == "parameter":
-            problem.set(k=10.0)
-        ((_, u),) = results
+        u = result_after_a_change(problem, change == "parameter")
         return u, problem._assembler.is_affine()
 
     (kept, is_proved), (plain, is_also_proved) = map(history, (lambda u: 0, lambda u: 0 * abs(u)))

@@ -7,6 +7,7 @@ from skfem.helpers import ddot, dot, grad, sym_grad
 from skfem.models.poisson import laplace, mass
 
 import fem_problems as fem
+from changing import OUTSIDE, result_after_a_change
 from fem_problems._assembly import regions
 from fem_problems._assembly.assembler import Assembler
 from fem_problems._solving import coarse_solver, linear_model, solver
@@ -185,7 +186,6 @@ def test_a_matrix_that_drifts_is_not_factored_at_each_step(jacobians):
     assert u.max()[1] > 0.5
 
 
-OUTSIDE = {}
 LAWS = {
     "time": lambda w: 1 + 9 * (w.t > 0.55),
     "a few cells": lambda w: 1 + 9 * (w.t > 0.55) * (w.x[1] > 0.95),
@@ -203,14 +203,7 @@ def test_a_term_that_changes_is_assembled_again(law, is_load, monkeypatch):
     def history(way):
         laws = [LAWS[law], lambda w: 1.0][:: -1 if is_load else 1]
         problem = fem.Problem(heat(*laws, way), fem.unit_square(20))
-        OUTSIDE["k"] = 1.0
-        results = problem.evolve(0, [0, 0.4, 0.8], dt=0.1)
-        assert [next(results)[0], next(results)[0]] == [0, 0.4]
-        OUTSIDE["k"] = 10.0
-        if law == "parameter":
-            problem.set(k=10.0)
-        ((_, u),) = results
-        return u
+        return result_after_a_change(problem, law == "parameter")
 
     plain = history("unproved")
     for way in ("declared", "proved"):
